@@ -1,0 +1,1 @@
+//! What `scrutineer` and `scrutineer-ros` say to each other.

@@ -1,0 +1,9 @@
+//! scrutineer inspects a small autonomous vehicle before it drives, and watches it while it does.
+
+pub mod cli;
+pub mod localize;
+pub mod probe;
+pub mod profile;
+pub mod signal;
+pub mod source;
+pub mod text;

@@ -1,0 +1,1 @@
+//! The reference localization, its evaluation and its calibrations.

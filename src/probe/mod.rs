@@ -1,0 +1,1 @@
+//! Looks at the host, its network, its CAN links and Docker.

@@ -1,0 +1,236 @@
+//! The part of a profile that describes computers and links. The doc comments become the reference page.
+
+use std::path::PathBuf;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// A CAN bus.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Bus {
+    /// The SocketCAN interface.
+    pub interface: String,
+    /// In bit/s. Without it the bitrate is neither checked nor set.
+    pub bitrate: Option<u32>,
+    /// The length of the transmit queue that `--bring-up` sets.
+    pub txqueuelen: Option<u32>,
+    /// The DBC file, relative to the profile.
+    pub dbc: Option<PathBuf>,
+    /// A frame to watch.
+    #[serde(default, rename = "frame")]
+    pub frames: Vec<ExpectedFrame>,
+}
+
+/// A frame to watch.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ExpectedFrame {
+    /// The identifier, as in `0x5DC`.
+    pub id: u32,
+    /// The ECU that sends it, as messages should name it.
+    pub sender: Option<String>,
+    /// The ROS node whose output it is, for a frame that this computer sends.
+    pub node: Option<String>,
+    /// How often it comes. Without it the frame is an event, and is never missed.
+    pub period_ms: Option<f64>,
+    /// Its length in bytes, if that is not the DBC's.
+    pub length: Option<usize>,
+    /// DBC signals by which the ECU reports an error when they are not zero.
+    #[serde(default)]
+    pub error_signals: Vec<String>,
+    /// Not needed at boot, but watched once seen.
+    #[serde(default)]
+    pub optional: bool,
+}
+
+/// The vehicle's network. An address is a host to ping, or `host:port` to connect to.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct Network {
+    /// The interface that must be up. Without it, that of the default route.
+    pub interface: Option<String>,
+    /// Whether the default gateway must answer.
+    pub gateway: bool,
+    /// An address that shows whether there is internet. Its silence is a warning.
+    pub internet: Option<String>,
+    /// Another computer on the vehicle.
+    #[serde(rename = "peer")]
+    pub peers: Vec<Peer>,
+}
+
+/// Another computer on the vehicle.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Peer {
+    /// What messages call it.
+    pub name: String,
+    /// A host, or `host:port`.
+    pub address: String,
+    /// Its silence is only a warning.
+    #[serde(default)]
+    pub optional: bool,
+}
+
+/// The computer that scrutineer runs on.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct Host {
+    /// Paths whose file systems need free space.
+    pub disks: Vec<PathBuf>,
+    /// Less free space is an error; less than four times this, a warning.
+    pub min_disk_mb: f64,
+    /// Less available memory is an error; less than twice this, a warning.
+    pub min_memory_mb: f64,
+    /// Hotter is an error; within 10 °C of it, a warning.
+    pub max_temperature_c: f64,
+    /// A higher load on all cores for five seconds is a warning.
+    pub max_cpu_percent: f64,
+    /// A device that must be plugged in.
+    #[serde(rename = "device")]
+    pub devices: Vec<Device>,
+}
+
+impl Default for Host {
+    fn default() -> Self {
+        Self {
+            disks: vec!["/".into()],
+            min_disk_mb: 500.0,
+            min_memory_mb: 100.0,
+            max_temperature_c: 85.0,
+            max_cpu_percent: 95.0,
+            devices: Vec::new(),
+        }
+    }
+}
+
+/// A device that must be plugged in.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Device {
+    /// What messages call it.
+    pub name: String,
+    /// A file that exists while it is there, such as `/dev/ttyUSB0`.
+    pub path: Option<PathBuf>,
+    /// Or its USB vendor and product, as `lsusb` shows them: `10c4:ea60`.
+    pub usb: Option<String>,
+    /// The topic that falls silent without it.
+    pub topic: Option<String>,
+    /// Its absence is only a warning.
+    #[serde(default)]
+    pub optional: bool,
+}
+
+/// A Docker container that must be running.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Container {
+    /// The container's name.
+    pub name: String,
+    /// Its image. Without it, the one that the container or the compose file names.
+    pub image: Option<String>,
+    /// The compose file from which `--bring-up` starts it, relative to the profile.
+    pub compose_file: Option<PathBuf>,
+    /// Its service in that file.
+    pub service: Option<String>,
+    /// Files and folders, relative to the compose file, whose change calls for a new image.
+    /// The Dockerfile, what it copies and the service's build settings always count.
+    #[serde(default)]
+    pub build_inputs: Vec<PathBuf>,
+}
+
+/// The ROS 2 system.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct Ros {
+    /// The container in which to run `scrutineer-ros`. Without it, it runs on the host.
+    pub container: Option<String>,
+    /// The working directory in that container.
+    pub workdir: Option<String>,
+    /// Scripts that bash sources before it starts the agent. `--ros-local` ignores them.
+    pub setup: Vec<String>,
+    /// The agent's path, if it is not on PATH. `--ros-local` ignores it.
+    pub agent: Option<String>,
+    /// `ROS_DOMAIN_ID`. With `--ros-local`, a value in the environment wins.
+    pub domain_id: Option<u32>,
+    /// How long after the container starts its nodes may take to appear.
+    pub startup_s: f64,
+    /// Nodes that must be running.
+    pub nodes: Vec<String>,
+    /// A topic to watch.
+    #[serde(rename = "topic")]
+    pub topics: Vec<ExpectedTopic>,
+}
+
+impl Default for Ros {
+    fn default() -> Self {
+        Self {
+            container: None,
+            workdir: None,
+            setup: Vec::new(),
+            agent: None,
+            domain_id: None,
+            startup_s: 30.0,
+            nodes: Vec::new(),
+            topics: Vec::new(),
+        }
+    }
+}
+
+/// A topic to watch.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ExpectedTopic {
+    /// Its full name.
+    pub name: String,
+    /// Its type, as in `sensor_msgs/msg/Imu`.
+    #[serde(rename = "type")]
+    pub type_name: Option<String>,
+    /// Its usual rate. Without it the topic need only exist.
+    pub rate_hz: Option<f64>,
+    /// The lowest healthy rate. Without it, 60 % of `rate_hz`.
+    pub min_rate_hz: Option<f64>,
+    /// The longest healthy silence. Without it, 2.5 periods at the lowest rate, and at least 0.2 s.
+    pub timeout_s: Option<f64>,
+    /// The oldest healthy header stamp. Without it, 0.4 s plus one period.
+    pub max_age_s: Option<f64>,
+    /// The frame in its header.
+    pub frame_id: Option<String>,
+    /// The node that publishes it.
+    pub node: Option<String>,
+    /// The CAN frame that it is decoded from.
+    pub from_frame: Option<u32>,
+    /// Topics that it is computed from, and that it falls silent with.
+    #[serde(default)]
+    pub from_topics: Vec<String>,
+    /// Not needed at boot, but watched once seen.
+    #[serde(default)]
+    pub optional: bool,
+}
+
+/// A script of your own. It passes by exiting with 0; its last line of output becomes the message.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Script {
+    /// What messages call it.
+    pub name: String,
+    /// The program and its arguments. No shell reads them.
+    pub run: Vec<String>,
+    /// The stage that it belongs to. Without it, `host`.
+    pub stage: Option<super::Stage>,
+    /// It is killed, and fails, after this long. Without it, 5 s.
+    pub timeout_s: Option<f64>,
+    /// How often `watch` runs it again. Without it, it runs once.
+    pub every_s: Option<f64>,
+    /// What to do when it fails.
+    pub remedy: Option<String>,
+    /// Its failure is only a warning.
+    #[serde(default)]
+    pub optional: bool,
+}
+
+impl Script {
+    pub fn timeout_s(&self) -> f64 {
+        self.timeout_s.unwrap_or(5.0)
+    }
+}

@@ -1,0 +1,111 @@
+//! The part of a profile that says what to demand and how to react. The doc comments become the reference page.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Signal, Stage};
+
+/// Changes to one stage.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct StageSettings {
+    /// Stages that must pass first, beside the usual ones.
+    pub after: Vec<Stage>,
+    /// Its errors are only warnings.
+    pub optional: bool,
+}
+
+/// A demand on any DBC signal or numeric message field.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Rule {
+    /// The number to watch.
+    pub signal: Signal,
+    /// What messages call it.
+    pub name: Option<String>,
+    /// The lowest healthy value.
+    pub min: Option<f64>,
+    /// The highest healthy value.
+    pub max: Option<f64>,
+    /// The only healthy value.
+    pub equals: Option<f64>,
+    /// The fastest healthy change, in its units each second.
+    pub max_change_per_s: Option<f64>,
+    /// It must change at least this often.
+    pub frozen_s: Option<f64>,
+    /// How long a value must be wrong to count. Without it, one sample counts.
+    pub for_s: Option<f64>,
+    /// What to do about it.
+    pub remedy: Option<String>,
+    /// Breaking it is only a warning.
+    #[serde(default)]
+    pub optional: bool,
+}
+
+/// What `watch` does about an error, once it is armed. Give one of `publish`, `send`, `run` and `restart`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Fallback {
+    /// What messages call it.
+    pub name: String,
+    /// The errors that set it off: kinds, subjects or stages, or `"*"` for all.
+    pub on: Vec<String>,
+    /// Publishes a message, over and over, until it is acknowledged.
+    pub publish: Option<Publish>,
+    /// Sends a CAN frame, over and over, until it is acknowledged, but never while another sender uses its id.
+    pub send: Option<SendFrame>,
+    /// Runs a program once, without a shell. `SCRUTINEER_KIND`, `_SUBJECT` and `_MESSAGE` describe the fault.
+    pub run: Option<Vec<String>>,
+    /// Restarts this container, at standstill only: three times at most, after 2, 10 and 50 s.
+    pub restart: Option<String>,
+}
+
+/// A message to publish.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Publish {
+    /// The topic.
+    pub topic: String,
+    /// A standard message type.
+    #[serde(rename = "type")]
+    pub type_name: String,
+    /// The fields that are not zero, as in `{ "linear.x" = -0.1 }`.
+    #[serde(default)]
+    pub values: BTreeMap<String, f64>,
+}
+
+/// A frame to send.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SendFrame {
+    /// The bus. Without it, the first.
+    pub interface: Option<String>,
+    /// The frame's identifier in the DBC.
+    pub id: u32,
+    /// The signals that are not zero.
+    #[serde(default)]
+    pub values: BTreeMap<String, f64>,
+}
+
+/// The watchdog's outputs.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct Watch {
+    /// Whether the fallbacks act, as with `--arm`.
+    pub armed: bool,
+    /// The most disk that black-box recordings may take.
+    pub black_box_mb: f64,
+    /// Whether to publish on `/diagnostics` and `/scrutineer/heartbeat`.
+    pub diagnostics: bool,
+    /// A file for the node exporter's textfile collector. Without it, `scrutineer.prom` beside the socket.
+    pub prometheus_file: Option<PathBuf>,
+}
+
+impl Default for Watch {
+    fn default() -> Self {
+        Self { armed: false, black_box_mb: 200.0, diagnostics: true, prometheus_file: None }
+    }
+}

@@ -1,0 +1,1 @@
+//! ROS message definitions, for reading any field of any type.

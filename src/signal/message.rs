@@ -1,0 +1,183 @@
+//! The ROS message types that scrutineer understands. Fields stand in wire order, under their ROS names.
+
+use anyhow::{Result, anyhow, bail};
+use byteorder::{BigEndian, LittleEndian};
+use nalgebra::{Isometry3, UnitQuaternion};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+/// Declares wire structs, which all need the same derives and public fields.
+macro_rules! wire {
+    ($($name:ident { $($field:ident: $type:ty),* $(,)? })*) => {$(
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        pub struct $name { $(pub $field: $type),* }
+    )*};
+}
+
+/// Row-major. Nested, because serde stops at arrays of 32.
+pub type Covariance6 = [[f64; 6]; 6];
+
+wire! {
+    Time { sec: i32, nanosec: u32 }
+    Header { stamp: Time, frame_id: String }
+    Vector3 { x: f64, y: f64, z: f64 }
+    Quaternion { x: f64, y: f64, z: f64, w: f64 }
+    Pose { position: Vector3, orientation: Quaternion }
+    PoseStamped { header: Header, pose: Pose }
+    PoseWithCovarianceStamped { header: Header, pose: Pose, covariance: Covariance6 }
+    Twist { linear: Vector3, angular: Vector3 }
+    TwistStamped { header: Header, twist: Twist }
+    AckermannDriveStamped {
+        header: Header, steering_angle: f32, steering_angle_velocity: f32, speed: f32, acceleration: f32, jerk: f32,
+    }
+    Imu {
+        header: Header,
+        orientation: Quaternion, orientation_covariance: [f64; 9],
+        angular_velocity: Vector3, angular_velocity_covariance: [f64; 9],
+        linear_acceleration: Vector3, linear_acceleration_covariance: [f64; 9],
+    }
+    LaserScan {
+        header: Header, angle_min: f32, angle_max: f32, angle_increment: f32, time_increment: f32, scan_time: f32,
+        range_min: f32, range_max: f32, ranges: Vec<f32>, intensities: Vec<f32>,
+    }
+    Odometry {
+        header: Header, child_frame_id: String,
+        pose: Pose, pose_covariance: Covariance6, twist: Twist, twist_covariance: Covariance6,
+    }
+    Path { header: Header, poses: Vec<PoseStamped> }
+    TransformStamped { header: Header, child_frame_id: String, transform: Pose }
+    TfMessage { transforms: Vec<TransformStamped> }
+    KeyValue { key: String, value: String }
+    DiagnosticStatus { level: u8, name: String, message: String, hardware_id: String, values: Vec<KeyValue> }
+    DiagnosticArray { header: Header, status: Vec<DiagnosticStatus> }
+}
+
+pub const IMU: &str = "sensor_msgs/msg/Imu";
+pub const LASER_SCAN: &str = "sensor_msgs/msg/LaserScan";
+pub const ODOMETRY: &str = "nav_msgs/msg/Odometry";
+pub const PATH: &str = "nav_msgs/msg/Path";
+pub const POSE_STAMPED: &str = "geometry_msgs/msg/PoseStamped";
+pub const POSE_WITH_COVARIANCE: &str = "geometry_msgs/msg/PoseWithCovarianceStamped";
+pub const TWIST: &str = "geometry_msgs/msg/Twist";
+pub const TWIST_STAMPED: &str = "geometry_msgs/msg/TwistStamped";
+pub const ACKERMANN: &str = "ackermann_msgs/msg/AckermannDriveStamped";
+pub const TF: &str = "tf2_msgs/msg/TFMessage";
+pub const DIAGNOSTICS: &str = "diagnostic_msgs/msg/DiagnosticArray";
+
+/// A decoded message.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Message {
+    Imu(Box<Imu>),
+    Scan(std::sync::Arc<LaserScan>),
+    Odometry(Box<Odometry>),
+    Pose(Box<PoseWithCovarianceStamped>),
+    Path(Path),
+    Twist(Twist),
+    Ackermann(AckermannDriveStamped),
+    Tf(TfMessage),
+    Diagnostics(DiagnosticArray),
+}
+
+impl Message {
+    /// `None` for a type that is not one of the above.
+    pub fn decode(type_name: &str, cdr: &[u8]) -> Result<Option<Self>> {
+        Ok(Some(match type_name {
+            IMU => Self::Imu(decode(cdr)?),
+            ODOMETRY => Self::Odometry(decode(cdr)?),
+            LASER_SCAN => Self::Scan(decode(cdr)?),
+            TF => Self::Tf(decode(cdr)?),
+            TWIST => Self::Twist(decode(cdr)?),
+            TWIST_STAMPED => Self::Twist(decode::<TwistStamped>(cdr)?.twist),
+            ACKERMANN => Self::Ackermann(decode(cdr)?),
+            PATH => Self::Path(decode(cdr)?),
+            DIAGNOSTICS => Self::Diagnostics(decode(cdr)?),
+            POSE_WITH_COVARIANCE => Self::Pose(decode(cdr)?),
+            POSE_STAMPED => {
+                let PoseStamped { header, pose } = decode(cdr)?;
+                Self::Pose(Box::new(PoseWithCovarianceStamped { header, pose, ..Default::default() }))
+            }
+            _ => return Ok(None),
+        }))
+    }
+}
+
+/// Reads a value from the start of a CDR message; whatever follows it is ignored.
+pub fn decode<T: DeserializeOwned>(cdr: &[u8]) -> Result<T> {
+    match cdr {
+        [0, 0, _, _, body @ ..] => cdr_encoding::from_bytes::<T, BigEndian>(body),
+        [0, 1, _, _, body @ ..] => cdr_encoding::from_bytes::<T, LittleEndian>(body),
+        _ => bail!("it does not start with a plain CDR header"),
+    }
+    .map(|(value, _)| value)
+    .map_err(|error| anyhow!("its CDR is damaged ({error})"))
+}
+
+/// Little-endian CDR with its encapsulation header.
+pub fn encode<T: Serialize>(value: &T) -> Vec<u8> {
+    let mut cdr = Vec::with_capacity(256);
+    cdr.extend([0, 1, 0, 0]);
+    cdr_encoding::to_writer::<T, LittleEndian, _>(&mut cdr, value).expect("wire types fit in memory");
+    cdr
+}
+
+impl Time {
+    pub fn from_seconds(seconds: f64) -> Self {
+        let whole = seconds.floor();
+        Self { sec: whole as i32, nanosec: ((seconds - whole) * 1e9) as u32 }
+    }
+
+    pub fn seconds(&self) -> f64 {
+        f64::from(self.sec) + f64::from(self.nanosec) * 1e-9
+    }
+}
+
+impl Header {
+    pub fn new(stamp_s: f64, frame_id: &str) -> Self {
+        Self { stamp: Time::from_seconds(stamp_s), frame_id: frame_id.to_owned() }
+    }
+}
+
+impl From<&Vector3> for nalgebra::Vector3<f64> {
+    fn from(v: &Vector3) -> Self {
+        Self::new(v.x, v.y, v.z)
+    }
+}
+
+impl From<nalgebra::Vector3<f64>> for Vector3 {
+    fn from(v: nalgebra::Vector3<f64>) -> Self {
+        Self { x: v.x, y: v.y, z: v.z }
+    }
+}
+
+impl From<UnitQuaternion<f64>> for Quaternion {
+    fn from(q: UnitQuaternion<f64>) -> Self {
+        Self { x: q.i, y: q.j, z: q.k, w: q.w }
+    }
+}
+
+impl Quaternion {
+    pub fn norm(&self) -> f64 {
+        nalgebra::Quaternion::new(self.w, self.x, self.y, self.z).norm()
+    }
+
+    /// `None` if it is all zeros or not finite, as it is from a sensor without orientation.
+    pub fn rotation(&self) -> Option<UnitQuaternion<f64>> {
+        let raw = nalgebra::Quaternion::new(self.w, self.x, self.y, self.z);
+        UnitQuaternion::try_new(raw, 1e-6).filter(|_| raw.norm().is_finite())
+    }
+}
+
+impl Pose {
+    pub fn planar(x_m: f64, y_m: f64, yaw_rad: f64) -> Self {
+        Self {
+            position: Vector3 { x: x_m, y: y_m, z: 0.0 },
+            orientation: UnitQuaternion::from_euler_angles(0.0, 0.0, yaw_rad).into(),
+        }
+    }
+
+    pub fn isometry(&self) -> Option<Isometry3<f64>> {
+        let position = nalgebra::Vector3::from(&self.position);
+        let rotation = self.orientation.rotation().filter(|_| position.norm().is_finite())?;
+        Some(Isometry3::from_parts(position.into(), rotation))
+    }
+}

@@ -1,0 +1,127 @@
+//! How the vehicle moves, in SI units and the base frame, whichever frame or topic carried it.
+
+use std::sync::Arc;
+
+use nalgebra::{Isometry2, Isometry3, UnitQuaternion, Vector3};
+
+use super::message::{Covariance6, LaserScan};
+use crate::source::Topic;
+
+#[derive(Clone, Debug)]
+pub struct Reading {
+    /// When it was measured, on the events' clock: its arrival, less the age that its stamp shows.
+    /// A stamp on another clock (simulation time, a steady offset) is moved onto this one.
+    pub measured_s: f64,
+    pub value: Value,
+}
+
+/// Every number in here is finite, but for a scan's ranges.
+#[derive(Clone, Debug)]
+pub enum Value {
+    Wheel(WheelReading),
+    /// The steering feedback, left positive.
+    Steering {
+        angle_rad: f64,
+    },
+    /// The angle that the steering was asked for.
+    SteeringDemand {
+        angle_rad: f64,
+    },
+    Throttle {
+        open: bool,
+    },
+    /// A message on the profile's command topic.
+    Command(CommandReading),
+    Imu(ImuReading),
+    Scan(ScanReading),
+    /// Any Odometry or stamped pose topic.
+    Pose(PoseReading),
+    Transform(TransformReading),
+    /// The planned path, as x and y in the frame named.
+    Plan {
+        frame: String,
+        points_m: Vec<[f64; 2]>,
+    },
+}
+
+/// Describes the interval that ends at its time.
+#[derive(Clone, Copy, Debug)]
+pub struct WheelReading {
+    /// Into the profile's wheels.
+    pub index: usize,
+    /// Negative in reverse. Unfiltered, and by the profile's radius.
+    pub speed_mps: f64,
+    /// The raw count, for a wheel that counts pulses.
+    pub pulses: Option<f64>,
+    pub interval_s: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct CommandReading {
+    /// `linear.x` or `speed` as sent; times the profile's `speed_mps_per_unit` it is a speed.
+    pub forward: f64,
+    /// `angular.z` or `steering_angle` as sent.
+    pub turn: f64,
+    /// The angle that `turn` asks for, on a steered vehicle whose commands are angles.
+    pub steering_rad: Option<f64>,
+}
+
+/// The profile's IMU, turned by its mounting.
+#[derive(Clone, Copy, Debug)]
+pub struct ImuReading {
+    pub rate_rps: Vector3<f64>,
+    /// With gravity, unless the sensor removes it.
+    pub acceleration_mps2: Vector3<f64>,
+    /// Of the base frame, if the sensor gives an orientation.
+    pub orientation: Option<UnitQuaternion<f64>>,
+    /// From the sensor's frame to the base frame; its inverse gives back the raw values.
+    pub mount: UnitQuaternion<f64>,
+    /// The diagonals of the message's covariances, in the base frame; zero where it gives none.
+    pub orientation_variance: Vector3<f64>,
+    pub rate_variance: Vector3<f64>,
+    pub acceleration_variance: Vector3<f64>,
+}
+
+/// The profile's LiDAR.
+#[derive(Clone, Debug)]
+pub struct ScanReading {
+    pub scan: Arc<LaserScan>,
+    /// From the sensor's frame to the base frame. It may be upside down.
+    pub mount: Isometry3<f64>,
+}
+
+#[derive(Clone, Debug)]
+pub struct PoseReading {
+    pub topic: Arc<Topic>,
+    pub frame: String,
+    pub pose: Isometry2<f64>,
+    pub pose_covariance: Box<Covariance6>,
+    /// Forward, leftward and yaw rate, from an Odometry message.
+    pub twist: Option<Vector3<f64>>,
+    pub twist_covariance: Box<Covariance6>,
+}
+
+#[derive(Clone, Debug)]
+pub struct TransformReading {
+    pub parent: String,
+    pub child: String,
+    pub transform: Isometry3<f64>,
+    pub is_static: bool,
+}
+
+/// Wraps an angle to ±π.
+pub fn wrap_rad(angle_rad: f64) -> f64 {
+    use std::f64::consts::{PI, TAU};
+    (angle_rad + PI).rem_euclid(TAU) - PI
+}
+
+/// The heading of a rotation: where its x axis points, seen from above.
+pub fn yaw_rad(rotation: &UnitQuaternion<f64>) -> f64 {
+    let forward = rotation * Vector3::x();
+    forward.y.atan2(forward.x)
+}
+
+/// A pose as seen from above.
+pub fn planar(pose: &Isometry3<f64>) -> Isometry2<f64> {
+    Isometry2::new(pose.translation.vector.xy(), yaw_rad(&pose.rotation))
+}

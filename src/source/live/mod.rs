@@ -1,0 +1,1 @@
+//! The real vehicle: SocketCAN, Docker, the ROS agent and the host.

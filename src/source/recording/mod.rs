@@ -1,0 +1,1 @@
+//! Bags and CAN logs, read as one stream of events.

@@ -1,0 +1,1 @@
+//! Text as people save it, and text that is safe to show.
