@@ -1,1 +1,3 @@
-//! Bags and CAN logs, read as one stream of events.
+//! Recordings: rosbag2 bags and CAN logs, read as one stream of events.
+
+pub mod candump;
