@@ -105,6 +105,12 @@ impl Definition {
         encode::message(&self.root, values)
     }
 
+    /// Whether a message has exactly this layout, but for padding at its end.
+    pub fn fits(&self, cdr: &[u8]) -> bool {
+        walk::Cursor::new(cdr)
+            .is_some_and(|mut cursor| cursor.skip_members(&self.root.members).is_some() && cursor.is_at_end())
+    }
+
     /// The numbers of a message with their paths, as far as it can be read. Long arrays give only their start.
     pub fn leaves(&self, cdr: &[u8]) -> Vec<(String, f64)> {
         walk::leaves(&self.root, cdr)

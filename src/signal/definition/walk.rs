@@ -34,6 +34,11 @@ impl<'a> Cursor<'a> {
         })
     }
 
+    /// A message may be padded to a multiple of four bytes.
+    pub fn is_at_end(&self) -> bool {
+        self.body.len() - self.at < 4
+    }
+
     /// How many elements follow.
     pub fn count(&mut self, count: Count) -> Option<usize> {
         match count {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail, ensure};
 use chrono::{Local, NaiveDateTime};
 
+use super::NANOS_PER_SECOND;
 use crate::source::event::MAX_STANDARD_ID;
 use crate::source::{Frame, FrameKind};
 use crate::text::excerpt;
@@ -15,7 +16,6 @@ const ERROR_FLAG: u32 = 0x2000_0000;
 pub(super) const MAX_EXTENDED_ID: u32 = 0x1FFF_FFFF;
 pub(super) const MAX_CLASSIC_BYTES: usize = 8;
 pub(super) const MAX_FD_BYTES: usize = 64;
-const NANOS_PER_SECOND: i64 = 1_000_000_000;
 
 /// The time in front of a line.
 #[derive(Clone, Copy, Debug, PartialEq)]

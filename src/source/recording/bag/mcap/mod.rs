@@ -1,0 +1,128 @@
+//! MCAP files. The `mcap` crate stops at the first damage, so the records are walked here.
+
+mod channels;
+mod chunk;
+mod scan;
+mod wire;
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use mcap::records::op;
+
+use super::catalogue::{Catalogue, Stored};
+use super::{Progress, Span, Storage};
+use crate::source::recording::limits::MAX_QUEUED_BYTES;
+use crate::source::recording::queue::Queue;
+use channels::Channels;
+use wire::{MessageHeader, PREFIX_BYTES};
+
+struct Mcap {
+    path: PathBuf,
+    channels: Channels,
+    /// How far the catalogue's chunk was read, if it is not finished.
+    resume_at: Option<usize>,
+}
+
+pub(super) fn open(path: &Path, catalogue: &mut Catalogue) -> Result<(Box<dyn Storage>, Vec<Span>)> {
+    let mut mcap = Mcap { path: path.to_owned(), channels: Channels::default(), resume_at: None };
+    let scan::Outline { mut spans, is_whole } = scan::outline(path, &mut mcap.channels, catalogue)?;
+    // Without a summary, the channels stand only in the chunks, and an unfinished chunk has no times.
+    if !is_whole || mcap.channels.is_empty() {
+        for span in &mut spans {
+            mcap.survey(span, catalogue)?;
+        }
+    }
+    Ok((Box::new(mcap), spans))
+}
+
+impl Mcap {
+    /// Learns the channels and the times of a span. Its damage is reported when it is read.
+    fn survey(&mut self, span: &mut Span, catalogue: &mut Catalogue) -> Result<()> {
+        let mut records = std::mem::take(&mut catalogue.chunk);
+        let _ = self.load(span, &mut records);
+        (span.first_nanos, span.last_nanos) = (i64::MAX, 0);
+        let mut rest = &records[..];
+        while !rest.is_empty() {
+            match self.next_record(&mut rest) {
+                Some((op::MESSAGE, body)) => {
+                    let nanos = MessageHeader::parse(body).map_or(0, |(header, _)| header.log_nanos);
+                    span.first_nanos = span.first_nanos.min(nanos);
+                    span.last_nanos = span.last_nanos.max(nanos);
+                }
+                Some((opcode, body)) => self.channels.learn(opcode, body, catalogue)?,
+                None => {}
+            }
+        }
+        catalogue.chunk = records;
+        Ok(())
+    }
+
+    /// Fills `records` with all that can be trusted of a span, even when it fails.
+    fn load(&self, span: &Span, records: &mut Vec<u8>) -> Result<()> {
+        records.clear();
+        let file = File::open(&self.path)?;
+        let mut opcode = [0];
+        file.read_exact_at(&mut opcode, span.place.start)?;
+        if opcode == [op::CHUNK] {
+            return chunk::unpack(file, span.place.clone(), records);
+        }
+        records.resize((span.place.end - span.place.start) as usize, 0);
+        Ok(file.read_exact_at(records, span.place.start).inspect_err(|_| records.clear())?)
+    }
+
+    /// Takes one record off `rest`. At damage it gives `None`, and moves on to the next sound message.
+    fn next_record<'a>(&self, rest: &mut &'a [u8]) -> Option<(u8, &'a [u8])> {
+        if let Some((opcode, body)) = wire::record(rest) {
+            *rest = &rest[PREFIX_BYTES + body.len()..];
+            return Some((opcode, body));
+        }
+        let is_message = |at: &usize| {
+            let bytes = &rest[*at..];
+            self.channels.starts_message(bytes)
+                && wire::record(bytes).is_some_and(|(_, body)| {
+                    let after = &bytes[PREFIX_BYTES + body.len()..];
+                    after.is_empty() || wire::record(after).is_some()
+                })
+        };
+        *rest = &rest[(1..rest.len()).find(is_message).unwrap_or(rest.len())..];
+        None
+    }
+}
+
+impl Storage for Mcap {
+    fn read(&mut self, span: &mut Span, catalogue: &mut Catalogue, queue: &mut Queue) -> Result<Progress> {
+        let mut records = std::mem::take(&mut catalogue.chunk);
+        let place = span.place.start;
+        let mut is_reported = false;
+        if self.resume_at.is_none()
+            && let Err(cause) = self.load(span, &mut records)
+        {
+            catalogue.damage("a chunk of messages is damaged", format_args!("byte {place}: {cause}"));
+            is_reported = true;
+        }
+        let mut rest = &records[self.resume_at.take().unwrap_or(0)..];
+        while !rest.is_empty() && queue.bytes() <= MAX_QUEUED_BYTES {
+            match self.next_record(&mut rest) {
+                Some((op::MESSAGE, body)) if let Some((header, data)) = MessageHeader::parse(body) => {
+                    let wall_nanos =
+                        if self.channels.is_own { header.publish_nanos } else { header.log_nanos };
+                    let stored = Stored { nanos: header.log_nanos, wall_nanos, data };
+                    catalogue.deliver(self.channels.get(header.channel), &stored, queue);
+                }
+                Some((opcode @ (op::SCHEMA | op::CHANNEL), body)) => {
+                    self.channels.learn(opcode, body, catalogue)?
+                }
+                // Writers may add records of their own.
+                Some((0x80.., _)) => {}
+                _ if is_reported => {}
+                _ => catalogue.damage("a damaged record was skipped", format_args!("after byte {place}")),
+            }
+        }
+        self.resume_at = (!rest.is_empty()).then_some(records.len() - rest.len());
+        catalogue.chunk = records;
+        Ok(if self.resume_at.is_some() { Progress::Partly } else { Progress::Done })
+    }
+}

@@ -1,0 +1,165 @@
+//! rosbag2 bags, in any number of db3 or MCAP files.
+//!
+//! Opening a file cuts it into spans of about a megabyte, each with its range of times. Spans are then
+//! read in the order of their first times, which orders all records while few are in memory.
+
+mod catalogue;
+mod files;
+mod mcap;
+mod sqlite;
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Result, bail};
+
+use super::Record;
+use super::identify::{SQLITE_MAGIC, magic};
+use super::limits::MAX_QUEUED_BYTES;
+use super::queue::Queue;
+use crate::source::Topic;
+use catalogue::{Catalogue, Refusal};
+use files::Scratch;
+pub(super) use files::{METADATA_FILE, log_beside};
+
+/// Long enough that finding a span costs nothing beside reading it.
+const SPAN_BYTES: u64 = 1 << 20;
+
+/// Records that lie together in a file.
+#[derive(Clone, Debug)]
+struct Span {
+    first_nanos: i64,
+    last_nanos: i64,
+    /// In the file's own terms: bytes, rows or pages.
+    place: Range<u64>,
+}
+
+/// One file of a bag.
+trait Storage: Send {
+    /// Queues the records of a span. It may stop early to spare memory, and then leaves the rest in `span`.
+    fn read(&mut self, span: &mut Span, catalogue: &mut Catalogue, queue: &mut Queue) -> Result<Progress>;
+}
+
+#[derive(PartialEq)]
+enum Progress {
+    Done,
+    Partly,
+}
+
+pub(super) struct Bag {
+    storages: Vec<(String, Box<dyn Storage>)>,
+    /// With their storages, by their first times.
+    spans: Vec<(usize, Span)>,
+    next_span: usize,
+    catalogue: Catalogue,
+    queue: Queue,
+    _scratch: Scratch,
+}
+
+impl Bag {
+    pub fn open(path: &Path) -> Result<Self> {
+        let mut catalogue = Catalogue::default();
+        let mut scratch = Scratch::default();
+        let (mut storages, mut spans) = (Vec::new(), Vec::new());
+        let files = files::find(path, &mut catalogue.tally)?;
+        for file in &files {
+            let name = file.file_name().unwrap_or_default().to_string_lossy().into_owned();
+            catalogue.file.clone_from(&name);
+            match open_storage(file, &mut scratch, &mut catalogue) {
+                Ok((storage, found)) => {
+                    spans.extend(found.into_iter().map(|span| (storages.len(), span)));
+                    storages.push((name, storage));
+                }
+                Err(error) if files.len() == 1 || error.is::<Refusal>() => return Err(error),
+                Err(error) => catalogue.damage("a file of the bag was skipped", format_args!("{error:#}")),
+            }
+        }
+        spans.sort_by_key(|(_, span)| span.first_nanos);
+        Ok(Self { storages, spans, next_span: 0, catalogue, queue: Queue::default(), _scratch: scratch })
+    }
+
+    pub fn next(&mut self) -> Option<Record> {
+        while let Some((storage, span)) = self.spans.get_mut(self.next_span) {
+            let is_settled = self.queue.oldest_nanos().is_some_and(|oldest| oldest <= span.first_nanos);
+            if is_settled || self.queue.bytes() > MAX_QUEUED_BYTES {
+                break;
+            }
+            let (name, storage) = &mut self.storages[*storage];
+            self.catalogue.file.clone_from(name);
+            let progress = storage.read(span, &mut self.catalogue, &mut self.queue).unwrap_or_else(|error| {
+                self.catalogue.damage("a part of the bag was skipped", format_args!("{error:#}"));
+                Progress::Done
+            });
+            self.next_span += usize::from(progress == Progress::Done);
+        }
+        self.queue.pop()
+    }
+
+    pub fn end_nanos(&self) -> i64 {
+        self.spans.iter().map(|(_, span)| span.last_nanos).max().unwrap_or(0)
+    }
+
+    pub fn progress(&self) -> f64 {
+        self.next_span.saturating_sub(1) as f64 / self.spans.len().max(1) as f64
+    }
+
+    pub fn topics(&self) -> &[Arc<Topic>] {
+        &self.catalogue.topics
+    }
+
+    pub fn has_frames(&self) -> bool {
+        self.catalogue.has_frames
+    }
+
+    pub fn note(&self, key: &str) -> Option<&str> {
+        self.catalogue.notes.get(key).map(String::as_str)
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.catalogue.tally.lines()
+    }
+}
+
+fn open_storage(
+    file: &Path,
+    scratch: &mut Scratch,
+    catalogue: &mut Catalogue,
+) -> Result<(Box<dyn Storage>, Vec<Span>)> {
+    let file = scratch.unpack(file, catalogue)?;
+    match magic(&file)? {
+        start if start.starts_with(::mcap::MAGIC) => mcap::open(&file, catalogue),
+        start if start.starts_with(SQLITE_MAGIC) => sqlite::open(&file, scratch, catalogue),
+        start if start.is_empty() => bail!("it is empty: it holds no messages"),
+        _ => bail!("it is neither an MCAP file nor an SQLite database"),
+    }
+}
+
+/// Gathers records into spans as a file is scanned.
+#[derive(Default)]
+struct Spans {
+    list: Vec<Span>,
+    /// What the last span holds, while it may grow.
+    open_bytes: Option<u64>,
+}
+
+impl Spans {
+    fn add(&mut self, nanos: i64, place: Range<u64>, bytes: u64) {
+        match (self.list.last_mut(), &mut self.open_bytes) {
+            (Some(span), Some(held)) if *held < SPAN_BYTES || span.place.end == place.end => {
+                span.first_nanos = span.first_nanos.min(nanos);
+                span.last_nanos = span.last_nanos.max(nanos);
+                span.place.end = place.end;
+                *held += bytes;
+            }
+            _ => {
+                self.list.push(Span { first_nanos: nanos, last_nanos: nanos, place });
+                self.open_bytes = Some(bytes);
+            }
+        }
+    }
+
+    fn close(&mut self) {
+        self.open_bytes = None;
+    }
+}

@@ -1,0 +1,106 @@
+//! Tells what a file is by its content, whatever its name.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::{bag, can};
+use crate::text::{self, Lines};
+
+pub(super) const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
+pub(super) const ZSTD_MAGIC: &[u8] = &[0x28, 0xB5, 0x2F, 0xFD];
+const GZIP_MAGIC: &[u8] = &[0x1F, 0x8B];
+
+/// Reaches past any preamble.
+const SNIFF_BYTES: u64 = 256 << 10;
+
+pub(super) const ROS1_ADVICE: &str = "it is a ROS 1 bag; convert it to ROS 2 with `pip install rosbags` and \
+                                      `rosbags-convert --src FILE.bag --dst FOLDER`";
+
+/// What people bring that is not read, by its first bytes.
+const FOREIGN: [(&[u8], &str); 8] = [
+    (b"#ROSBAG", ROS1_ADVICE),
+    (b"LOGG", "it is a Vector BLF log; convert it with python-can: `can_logconvert FILE.blf FILE.log`"),
+    (b"MDF  ", "it is an ASAM MDF file; convert it with python-can: `can_logconvert FILE.mf4 FILE.log`"),
+    (b";$FILEVERSION", "it is a PEAK trace; convert it with python-can: `can_logconvert FILE.trc FILE.log`"),
+    (b"MATLAB", "it is a MATLAB file; export it as CSV or TSV"),
+    (b"ULog", "it is a PX4 log, not a ROS 2 bag"),
+    (b"PK\x03\x04", "it is a zip archive or a spreadsheet; unpack it, or save it as CSV"),
+    (b"version https://git-lfs", "it is a Git LFS pointer; fetch the file with `git lfs pull`"),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// rosbag2: a folder, or a db3 or MCAP file.
+    Bag,
+    /// candump or Vector ASC.
+    CanLog,
+    /// Rows of numbers, for [`text::Table`].
+    Table,
+}
+
+/// Fails, with advice where there is any, for whatever is none of the three.
+pub fn identify(path: &Path) -> Result<Format> {
+    sniff(path).with_context(|| format!("cannot read {}", path.display()))
+}
+
+fn sniff(path: &Path) -> Result<Format> {
+    let metadata = path.metadata()?;
+    if metadata.is_dir() || path.ends_with(bag::METADATA_FILE) {
+        return Ok(Format::Bag);
+    }
+    ensure!(metadata.is_file(), "it is a pipe or a device; save its content to a file first");
+    let mut start = Vec::new();
+    let outcome = unpacked(File::open(path)?, &magic(path)?)?.take(SNIFF_BYTES).read_to_end(&mut start);
+    if start.is_empty() {
+        outcome?;
+        bail!("it is empty");
+    }
+    if start.starts_with(mcap::MAGIC) || start.starts_with(SQLITE_MAGIC) {
+        return Ok(Format::Bag);
+    }
+    if let Some((_, advice)) = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
+        bail!(*advice);
+    }
+    ensure!(start.get(257..262) != Some(b"ustar"), "it is a tar archive; unpack it");
+    let mut lines = Lines::new(&start[..])?;
+    let (mut filled, mut numeric) = (0, 0);
+    while let Some(line) = lines.next_line()? {
+        let text = line.text.unwrap_or_default();
+        if can::is_log_line(&text) {
+            return Ok(Format::CanLog);
+        }
+        let words = || text.split([' ', '\t', ',', ';', '|', '"']).filter(|word| !word.is_empty());
+        filled += usize::from(words().next().is_some() && !text.starts_with(['#', '%']));
+        numeric += usize::from(words().filter_map(text::number).count() * 2 > words().count());
+    }
+    ensure!(
+        numeric * 3 > filled,
+        "it is not a ROS 2 bag (db3 or MCAP), a CAN log (candump or Vector ASC) or a table of numbers"
+    );
+    Ok(Format::Table)
+}
+
+/// The first bytes of a file.
+pub(super) fn magic(path: &Path) -> std::io::Result<Vec<u8>> {
+    let mut start = Vec::new();
+    File::open(path)?.take(SQLITE_MAGIC.len() as u64).read_to_end(&mut start)?;
+    Ok(start)
+}
+
+pub(super) fn is_packed(magic: &[u8]) -> bool {
+    magic.starts_with(ZSTD_MAGIC) || magic.starts_with(GZIP_MAGIC)
+}
+
+/// The content of a file that may be compressed as a whole.
+pub(super) fn unpacked(file: File, magic: &[u8]) -> std::io::Result<Box<dyn Read + Send>> {
+    Ok(if magic.starts_with(ZSTD_MAGIC) {
+        Box::new(zstd::Decoder::new(file)?)
+    } else if magic.starts_with(GZIP_MAGIC) {
+        Box::new(flate2::read::MultiGzDecoder::new(file))
+    } else {
+        Box::new(file)
+    })
+}
