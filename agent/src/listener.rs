@@ -1,0 +1,207 @@
+//! Hears one topic, with the type and the QoS that the graph calls for.
+
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use scrutineer_protocol::{Channel, Report, Sample, Topic, MAX_FRAME_BYTES};
+
+use crate::clock::Clock;
+use crate::definition;
+use crate::host::Host;
+use crate::rcl::{Delivery, Gid, Node, Subscription};
+
+/// Only the head of these is reported.
+const BULKY_TYPES: [&str; 8] = [
+    "Image",
+    "CompressedImage",
+    "DisparityImage",
+    "PointCloud",
+    "PointCloud2",
+    "OccupancyGrid",
+    "Costmap",
+    "MarkerArray",
+];
+/// These are reported whole for as long as they fit a frame.
+const LONG_TYPES: [&str; 4] = ["LaserScan", "Path", "TFMessage", "DiagnosticArray"];
+/// Any other message counts as bulky above this size.
+const BULKY_BYTES: usize = 64 << 10;
+/// Enough for a header with a long frame id, and an image's dimensions.
+const HEAD_BYTES: usize = 256;
+/// Outlasts a stall of 2.5 s at 100 Hz, and is within Fast DDS's default limit of 400.
+const QUEUE_DEPTH: usize = 256;
+const BULKY_QUEUE_DEPTH: usize = 4;
+/// A transient-local topic that stays quiet this long is asked for its history. One that streams is
+/// not, since its old messages would look like stamps that go backwards.
+const LATCH_AFTER_S: f64 = 0.5;
+/// A subscription that failed is tried again, as a workspace that is still building gains types.
+const RETRY_S: f64 = 5.0;
+/// How long the middleware may hold a message between stamping it and offering it.
+const HANDOVER_S: f64 = 0.1;
+/// Publishers come and go; past this many, their sequence numbers are forgotten.
+const MAX_PUBLISHERS: usize = 64;
+
+pub struct Listener {
+    id: u32,
+    topic: String,
+    type_name: Option<String>,
+    delivery: Delivery,
+    subscription: Option<Subscription>,
+    retry_at_s: f64,
+    reported_failure: Option<String>,
+    /// Since when all its publishers have been transient-local without a message.
+    quiet_since_s: Option<f64>,
+    has_streamed: bool,
+    earliest_s: f64,
+    sequences: HashMap<Gid, u64>,
+    dropped: u64,
+    /// The middleware gives no receive times, as Cyclone DDS on Humble does not.
+    pub is_unstamped: bool,
+}
+
+impl Listener {
+    pub fn new(id: u32, topic: String, type_name: Option<String>) -> Self {
+        Self {
+            id,
+            delivery: if topic.ends_with("/tf_static") { Delivery::Latched } else { Delivery::Stream },
+            topic,
+            type_name,
+            subscription: None,
+            retry_at_s: 0.0,
+            reported_failure: None,
+            quiet_since_s: None,
+            has_streamed: false,
+            earliest_s: 0.0,
+            sequences: HashMap::new(),
+            dropped: 0,
+            is_unstamped: false,
+        }
+    }
+
+    /// Subscribes, or subscribes anew if the graph calls for another type or QoS.
+    pub fn follow(&mut self, node: &Rc<Node>, in_graph: Option<&Topic>, now_s: f64, host: &mut Host) {
+        if let Some(topic) = in_graph {
+            let delivery = self.delivery_for(topic, now_s);
+            let other_type = self.other_type(topic);
+            if other_type.is_some() || delivery != self.delivery {
+                self.type_name = other_type.or(self.type_name.take());
+                (self.delivery, self.subscription, self.retry_at_s) = (delivery, None, now_s);
+            }
+        }
+        let is_published = in_graph.is_some_and(|topic| !topic.publishers.is_empty());
+        let Some(type_name) = self.type_name.clone().filter(|_| self.subscription.is_none()) else { return };
+        if now_s < self.retry_at_s && (self.reported_failure.is_some() || !is_published) {
+            return;
+        }
+        self.retry_at_s = now_s + RETRY_S;
+        let depth = if is_one_of(&type_name, &BULKY_TYPES) { BULKY_QUEUE_DEPTH } else { QUEUE_DEPTH };
+        match Subscription::new(node, &self.topic, &type_name, self.delivery, depth) {
+            Ok(subscription) => {
+                (self.subscription, self.reported_failure, self.earliest_s) =
+                    (Some(subscription), None, now_s);
+                self.sequences.clear();
+                host.report(&Report::Channel(Channel {
+                    id: self.id,
+                    topic: self.topic.clone(),
+                    definition: definition::find(&type_name),
+                    type_name,
+                    latched: self.delivery == Delivery::Latched,
+                }));
+            }
+            // A type that is not installed matters only once somebody publishes it.
+            Err(reason) if is_published => self.fail(reason, host),
+            Err(_) => {}
+        }
+    }
+
+    /// The publishers decide the type. Before there is one, the subscribers foretell it.
+    fn other_type(&self, topic: &Topic) -> Option<String> {
+        let unknown = self.type_name.is_none() && topic.publishers.is_empty();
+        let endpoints = if unknown { &topic.subscribers } else { &topic.publishers };
+        let agrees = endpoints.iter().any(|endpoint| Some(&endpoint.type_name) == self.type_name.as_ref());
+        endpoints.first().filter(|_| !agrees).map(|endpoint| endpoint.type_name.clone())
+    }
+
+    fn delivery_for(&mut self, topic: &Topic, now_s: f64) -> Delivery {
+        let latching = topic.publishers.iter().filter(|p| p.reliable && p.transient_local).count();
+        if topic.publishers.is_empty() {
+            (self.quiet_since_s, self.has_streamed) = (None, false);
+            return self.delivery;
+        }
+        let is_latched = if self.topic.ends_with("/tf_static") {
+            latching > 0
+        } else if latching < topic.publishers.len() || self.has_streamed {
+            self.quiet_since_s = None;
+            false
+        } else {
+            self.delivery == Delivery::Latched
+                || now_s - *self.quiet_since_s.get_or_insert(now_s) > LATCH_AFTER_S
+        };
+        if is_latched {
+            Delivery::Latched
+        } else {
+            Delivery::Stream
+        }
+    }
+
+    /// Moves the messages that wait into `samples`, but for those of `own_publishers`.
+    pub fn take(&mut self, clock: Clock, own_publishers: &[Gid], samples: &mut Vec<Sample>, host: &mut Host) {
+        let (Some(subscription), Some(type_name)) = (&mut self.subscription, &self.type_name) else { return };
+        let began_s = clock.now_s();
+        for _ in 0..QUEUE_DEPTH {
+            let taken = match subscription.take() {
+                Ok(Some(taken)) if own_publishers.contains(&taken.publisher) => continue,
+                Ok(Some(taken)) => taken,
+                Ok(None) => break,
+                Err(reason) => return self.fail(reason, host),
+            };
+            self.has_streamed = self.delivery == Delivery::Stream;
+            self.is_unstamped = taken.wall_s.is_none();
+            if let Some(sequence) = taken.sequence {
+                let previous = self.sequences.insert(taken.publisher, sequence);
+                self.dropped += previous.map_or(0, |previous| sequence.saturating_sub(previous + 1));
+            }
+            if host.is_congested() {
+                self.dropped += 1;
+                continue;
+            }
+            let (received_s, wall_s) = clock.arrival(taken.wall_s, self.earliest_s);
+            self.earliest_s = received_s;
+            let cdr = taken.cdr[..reported_bytes(type_name, taken.cdr.len())].to_vec();
+            samples.push(Sample { channel: self.id, received_s, wall_s, size: taken.cdr.len() as u32, cdr });
+        }
+        self.earliest_s = self.earliest_s.max(began_s - HANDOVER_S);
+        if self.sequences.len() > MAX_PUBLISHERS {
+            self.sequences.clear();
+        }
+        if self.dropped > 0 && !host.is_congested() {
+            host.report(&Report::Dropped {
+                topic: self.topic.clone(),
+                count: std::mem::take(&mut self.dropped),
+            });
+        }
+    }
+
+    fn fail(&mut self, reason: String, host: &mut Host) {
+        if self.reported_failure.as_ref() != Some(&reason) {
+            host.report(&Report::Failed { topic: self.topic.clone(), reason: reason.clone() });
+            self.reported_failure = Some(reason);
+        }
+    }
+}
+
+fn is_one_of(type_name: &str, names: &[&str]) -> bool {
+    type_name.rsplit('/').next().is_some_and(|name| names.contains(&name))
+}
+
+fn reported_bytes(type_name: &str, size: usize) -> usize {
+    let whole_up_to = match type_name {
+        _ if is_one_of(type_name, &BULKY_TYPES) => HEAD_BYTES,
+        _ if is_one_of(type_name, &LONG_TYPES) => MAX_FRAME_BYTES - HEAD_BYTES,
+        _ => BULKY_BYTES,
+    };
+    if size <= whole_up_to {
+        size
+    } else {
+        HEAD_BYTES
+    }
+}

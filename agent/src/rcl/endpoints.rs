@@ -1,0 +1,163 @@
+//! Subscriptions and publishers of serialized messages.
+
+use std::ptr;
+use std::rc::Rc;
+use std::time::Duration;
+
+use r2r_rcl::rmw_qos_durability_policy_e::RMW_QOS_POLICY_DURABILITY_TRANSIENT_LOCAL;
+use r2r_rcl::rmw_qos_reliability_policy_e::RMW_QOS_POLICY_RELIABILITY_BEST_EFFORT;
+use r2r_rcl::*;
+
+use super::{c_string, check, slice, type_support, Node, Result};
+
+/// Tells publishers apart. Humble pads it to 24 bytes.
+pub type Gid = [u8; 16];
+
+fn gid(gid: &rmw_gid_t) -> Gid {
+    std::array::from_fn(|index| gid.data[index])
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Delivery {
+    /// Best effort and volatile: matches every publisher, and never holds one back.
+    Stream,
+    /// Reliable and transient-local: also gets what was published before.
+    Latched,
+}
+
+pub struct Subscription {
+    node: Rc<Node>,
+    handle: Box<rcl_subscription_t>,
+    buffer: rcl_serialized_message_t,
+}
+
+pub struct Taken<'a> {
+    pub cdr: &'a [u8],
+    pub publisher: Gid,
+    /// The publisher's count of its messages, where the middleware gives it.
+    pub sequence: Option<u64>,
+    /// When the middleware received it, in Unix seconds, where it says.
+    pub wall_s: Option<f64>,
+}
+
+impl Subscription {
+    pub fn new(
+        node: &Rc<Node>,
+        topic: &str,
+        type_name: &str,
+        delivery: Delivery,
+        depth: usize,
+    ) -> Result<Self> {
+        let (support, topic) = (type_support::load(type_name)?, c_string(topic)?);
+        // SAFETY: the node is valid, and the boxed handle is zero-initialized and never moves.
+        unsafe {
+            let mut options = rcl_subscription_get_default_options();
+            options.qos.depth = depth;
+            options.rmw_subscription_options.ignore_local_publications = true;
+            match delivery {
+                Delivery::Stream => options.qos.reliability = RMW_QOS_POLICY_RELIABILITY_BEST_EFFORT,
+                Delivery::Latched => options.qos.durability = RMW_QOS_POLICY_DURABILITY_TRANSIENT_LOCAL,
+            }
+            let mut this = Self {
+                node: node.clone(),
+                handle: Box::new(rcl_get_zero_initialized_subscription()),
+                buffer: rcutils_get_zero_initialized_uint8_array(),
+            };
+            check(rcutils_uint8_array_init(&mut this.buffer, 0, &rcutils_get_default_allocator()))?;
+            check(rcl_subscription_init(
+                &mut *this.handle,
+                node.node.get(),
+                support,
+                topic.as_ptr(),
+                &options,
+            ))?;
+            Ok(this)
+        }
+    }
+
+    /// The oldest message that waits, if any.
+    pub fn take(&mut self) -> Result<Option<Taken<'_>>> {
+        let mut info = rmw_message_info_t::default();
+        // SAFETY: the middleware grows the buffer as needed, and the borrow of `self` guards the slice.
+        unsafe {
+            let code =
+                rcl_take_serialized_message(&*self.handle, &mut self.buffer, &mut info, ptr::null_mut());
+            if code == RCL_RET_SUBSCRIPTION_TAKE_FAILED as rcl_ret_t {
+                return Ok(None);
+            }
+            check(code)?;
+            Ok(Some(Taken {
+                cdr: slice(self.buffer.buffer, self.buffer.buffer_length),
+                publisher: gid(&info.publisher_gid),
+                sequence: Some(info.publication_sequence_number).filter(|&number| number != u64::MAX),
+                wall_s: (info.received_timestamp > 0).then_some(info.received_timestamp as f64 * 1e-9),
+            }))
+        }
+    }
+}
+
+impl Drop for Subscription {
+    fn drop(&mut self) {
+        // SAFETY: both are initialized or zero-initialized, and the node is still alive.
+        unsafe {
+            rcl_subscription_fini(&mut *self.handle, self.node.node.get());
+            rcutils_uint8_array_fini(&mut self.buffer);
+        }
+    }
+}
+
+/// Reliable and volatile, which is rcl's default.
+pub struct Publisher {
+    node: Rc<Node>,
+    handle: Box<rcl_publisher_t>,
+    pub gid: Gid,
+}
+
+impl Publisher {
+    pub fn new(node: &Rc<Node>, topic: &str, type_name: &str) -> Result<Self> {
+        let (support, topic) = (type_support::load(type_name)?, c_string(topic)?);
+        // SAFETY: the node is valid, the boxed handle never moves, and a gid is plain data.
+        unsafe {
+            let handle = Box::new(rcl_get_zero_initialized_publisher());
+            let mut this = Self { node: node.clone(), handle, gid: Gid::default() };
+            let options = rcl_publisher_get_default_options();
+            check(rcl_publisher_init(&mut *this.handle, node.node.get(), support, topic.as_ptr(), &options))?;
+            let mut own: rmw_gid_t = std::mem::zeroed();
+            check(rmw_get_gid_for_publisher(rcl_publisher_get_rmw_handle(&*this.handle), &mut own))?;
+            this.gid = gid(&own);
+            Ok(this)
+        }
+    }
+
+    pub fn publish(&self, cdr: &[u8]) -> Result<()> {
+        // SAFETY: the middleware only reads the borrowed bytes, and only during the call.
+        check(unsafe {
+            let message = rcl_serialized_message_t {
+                buffer: cdr.as_ptr().cast_mut(),
+                buffer_length: cdr.len(),
+                buffer_capacity: cdr.len(),
+                allocator: rcutils_get_default_allocator(),
+            };
+            rcl_publish_serialized_message(&*self.handle, &message, ptr::null_mut())
+        })
+    }
+
+    pub fn has_listener(&self) -> bool {
+        let mut count = 0;
+        // SAFETY: the publisher is valid.
+        check(unsafe { rcl_publisher_get_subscription_count(&*self.handle, &mut count) }).is_ok() && count > 0
+    }
+
+    /// Whether every reliable listener has acknowledged all that was published, within this time.
+    pub fn is_acknowledged(&self, within: Duration) -> bool {
+        // SAFETY: the publisher is valid.
+        check(unsafe { rcl_publisher_wait_for_all_acked(&*self.handle, within.as_nanos() as i64) }).is_ok()
+    }
+}
+
+impl Drop for Publisher {
+    fn drop(&mut self) {
+        // SAFETY: it is initialized or zero-initialized, and the node is still alive.
+        unsafe { rcl_publisher_fini(&mut *self.handle, self.node.node.get()) };
+    }
+}

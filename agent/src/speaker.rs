@@ -1,0 +1,114 @@
+//! Publishes what scrutineer asks for, and the farewell when scrutineer no longer can.
+
+use std::collections::HashMap;
+use std::rc::Rc;
+use std::time::Duration;
+
+use scrutineer_protocol::{Publication, Report};
+
+use crate::host::Host;
+use crate::rcl::{Gid, Node, Publisher, Result};
+
+/// A farewell that is not renewed for this long is published: scrutineer hangs, or the line does.
+pub const FAREWELL_LAPSE_S: f64 = 1.0;
+const FAREWELL_PERIOD_S: f64 = 0.05;
+/// It is repeated this often to a listener, for one that is best-effort or has only just matched.
+const FAREWELL_REPEATS: u32 = 10;
+/// Then it is given up, though nobody listens or a listener does not acknowledge it.
+const FAREWELL_LIMIT_S: f64 = 3.0;
+/// At exit, how long a last message may take to be acknowledged.
+const LINGER: Duration = Duration::from_millis(100);
+
+struct Farewell {
+    publication: Publication,
+    due_s: f64,
+    /// When it was first published.
+    begun_s: Option<f64>,
+    heard: u32,
+}
+
+pub struct Speaker {
+    node: Rc<Node>,
+    /// By topic, with the type's name.
+    publishers: HashMap<String, (String, Publisher)>,
+    failures: HashMap<String, String>,
+    farewell: Option<Farewell>,
+}
+
+impl Speaker {
+    pub fn new(node: &Rc<Node>) -> Self {
+        Self { node: node.clone(), publishers: HashMap::new(), failures: HashMap::new(), farewell: None }
+    }
+
+    pub fn gids(&self) -> Vec<Gid> {
+        self.publishers.values().map(|(_, publisher)| publisher.gid).collect()
+    }
+
+    pub fn advertise(&mut self, topic: &str, type_name: &str, host: &mut Host) {
+        let outcome = self.publisher(topic, type_name).map(drop);
+        self.note(topic, outcome, host);
+    }
+
+    pub fn publish(&mut self, message: &Publication, host: &mut Host) {
+        let publisher = self.publisher(&message.topic, &message.type_name);
+        let outcome = publisher.and_then(|publisher| publisher.publish(&message.cdr));
+        self.note(&message.topic, outcome, host);
+    }
+
+    pub fn set_farewell(&mut self, publication: Option<Publication>, now_s: f64, host: &mut Host) {
+        if let Some(publication) = &publication {
+            self.advertise(&publication.topic, &publication.type_name, host);
+        }
+        let due_s = now_s + FAREWELL_LAPSE_S;
+        self.farewell =
+            publication.map(|publication| Farewell { publication, due_s, begun_s: None, heard: 0 });
+    }
+
+    pub fn owes_farewell(&self) -> bool {
+        self.farewell.is_some()
+    }
+
+    /// Publishes the farewell if its time has come.
+    pub fn tick(&mut self, now_s: f64, host: &mut Host) {
+        let Some(mut farewell) = self.farewell.take() else { return };
+        if now_s >= farewell.due_s || (host.is_gone && farewell.begun_s.is_none()) {
+            let publisher = self.publishers.get(&farewell.publication.topic).map(|(_, publisher)| publisher);
+            let is_delivered = farewell.heard >= FAREWELL_REPEATS
+                && publisher.is_some_and(|publisher| publisher.is_acknowledged(Duration::ZERO));
+            if is_delivered || now_s - *farewell.begun_s.get_or_insert(now_s) > FAREWELL_LIMIT_S {
+                return;
+            }
+            farewell.heard += u32::from(publisher.is_some_and(Publisher::has_listener));
+            farewell.due_s = now_s + FAREWELL_PERIOD_S;
+            self.publish(&farewell.publication, host);
+        }
+        self.farewell = Some(farewell);
+    }
+
+    pub fn linger(&self) {
+        for (_, publisher) in self.publishers.values() {
+            publisher.is_acknowledged(LINGER);
+        }
+    }
+
+    fn publisher(&mut self, topic: &str, type_name: &str) -> Result<&Publisher> {
+        if !self.publishers.get(topic).is_some_and(|(known, _)| known == type_name) {
+            self.publishers.remove(topic);
+            let publisher = Publisher::new(&self.node, topic, type_name)?;
+            self.publishers.insert(topic.to_owned(), (type_name.to_owned(), publisher));
+        }
+        Ok(&self.publishers[topic].1)
+    }
+
+    /// Reports a failure once, however often it is repeated.
+    fn note(&mut self, topic: &str, outcome: Result<()>, host: &mut Host) {
+        match outcome {
+            Ok(()) => drop(self.failures.remove(topic)),
+            Err(reason) if self.failures.get(topic) == Some(&reason) => {}
+            Err(reason) => {
+                self.failures.insert(topic.to_owned(), reason.clone());
+                host.report(&Report::Failed { topic: topic.to_owned(), reason });
+            }
+        }
+    }
+}
