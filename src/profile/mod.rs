@@ -2,9 +2,12 @@
 
 mod address;
 mod chassis;
+mod load;
 mod platform;
 mod policy;
 mod stage;
+mod subject;
+mod validate;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,7 +18,9 @@ pub use address::{Address, Signal};
 pub use chassis::*;
 pub use platform::*;
 pub use policy::*;
+pub use load::{BUILT_IN, FORMAT, load, parse};
 pub use stage::Stage;
+pub use subject::Subject;
 
 /// A vehicle profile for scrutineer. A section that is left out is not checked.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -62,6 +67,55 @@ impl Profile {
 
     pub fn topic(&self, name: &str) -> Option<&ExpectedTopic> {
         self.topics().iter().find(|topic| topic.name == name)
+    }
+
+    pub fn requires_node(&self, name: &str) -> bool {
+        let is_it = |node: &String| node.trim_start_matches('/') == name.trim_start_matches('/');
+        self.ros.as_ref().is_some_and(|ros| ros.nodes.iter().any(is_it))
+    }
+
+    /// The bus of that name, or else the first.
+    pub fn bus(&self, interface: Option<&str>) -> Option<&Bus> {
+        self.buses.iter().find(|bus| interface.is_none_or(|name| bus.interface == name))
+    }
+
+    /// The first bus on which this frame is expected.
+    pub fn bus_of_frame(&self, id: u32) -> Option<&str> {
+        self.buses.iter().find(|bus| bus.frames.iter().any(|frame| frame.id == id)).map(|bus| &*bus.interface)
+    }
+
+    pub fn frame_subject(&self, id: u32, interface: Option<&str>) -> Subject {
+        let first = self.buses.first().map(|bus| &*bus.interface);
+        Subject::frame(id, interface.filter(|_| interface != first))
+    }
+
+    /// Whether the profile describes anything for this stage to check.
+    pub fn has_stage(&self, stage: Stage) -> bool {
+        let has_sensors = self.imu.is_some()
+            || self.lidar.is_some()
+            || !self.wheels.each.is_empty()
+            || self.topics().iter().any(|topic| topic.rate_hz.is_some());
+        let localization = &self.localization;
+        self.scripts.iter().any(|script| script.stage.unwrap_or(Stage::Host) == stage)
+            || match stage {
+                Stage::Can => !self.buses.is_empty(),
+                Stage::Network => self.network.is_some(),
+                Stage::Host => self.host.is_some(),
+                Stage::Docker => !self.containers.is_empty(),
+                Stage::Ecu => self.buses.iter().any(|bus| !bus.frames.is_empty()),
+                Stage::Ros => self.ros.is_some(),
+                Stage::Sensors => has_sensors,
+                Stage::Localization => localization.odometry.is_some() || localization.filtered.is_some(),
+                Stage::Steering => self.steering.is_some() || self.command.is_some(),
+            }
+    }
+
+    /// The stages that must pass before this one runs.
+    pub fn dependencies(&self, stage: Stage) -> impl Iterator<Item = Stage> {
+        let added = self.stages.get(&stage).map_or(&[][..], |settings| &settings.after);
+        let in_container = self.ros.as_ref().is_some_and(|ros| ros.container.is_some());
+        let usual = stage.usual_dependencies().iter().filter(move |_| stage != Stage::Ros || in_container);
+        usual.chain(added).copied()
     }
 
     /// Every signal that the profile reads.

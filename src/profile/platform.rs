@@ -1,9 +1,13 @@
 //! The part of a profile that describes computers and links. The doc comments become the reference page.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+use crate::signal::dbc::{self, Dbc};
+use crate::source::event::MAX_STANDARD_ID;
 
 /// A CAN bus.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -20,6 +24,17 @@ pub struct Bus {
     /// A frame to watch.
     #[serde(default, rename = "frame")]
     pub frames: Vec<ExpectedFrame>,
+    #[serde(skip)]
+    pub database: Arc<Dbc>,
+    /// What `database` was parsed from, so that the black box can carry it.
+    #[serde(skip)]
+    pub dbc_text: Arc<str>,
+}
+
+impl Bus {
+    pub fn message(&self, id: u32) -> Option<&dbc::Message> {
+        self.database.message(id, id > MAX_STANDARD_ID).or_else(|| self.database.message(id, true))
+    }
 }
 
 /// A frame to watch.
@@ -34,6 +49,8 @@ pub struct ExpectedFrame {
     pub node: Option<String>,
     /// How often it comes. Without it the frame is an event, and is never missed.
     pub period_ms: Option<f64>,
+    /// The longest healthy silence. Without it, 3.5 periods, and at least 200 ms.
+    pub timeout_ms: Option<f64>,
     /// Its length in bytes, if that is not the DBC's.
     pub length: Option<usize>,
     /// DBC signals by which the ECU reports an error when they are not zero.

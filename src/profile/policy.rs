@@ -3,10 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use anyhow::{Context, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Signal, Stage};
+use super::{Profile, Signal, Stage};
+use crate::signal::definition::Definition;
+use crate::source::{Frame, FrameKind, Publication, Topic};
 
 /// Changes to one stage.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -77,6 +80,15 @@ pub struct Publish {
     pub values: BTreeMap<String, f64>,
 }
 
+impl Publish {
+    pub fn publication(&self) -> Result<Publication> {
+        let topic = Topic { type_name: self.type_name.clone(), ..Topic::default() };
+        let unknown = || format!("`{}` is no type that scrutineer can write; use a `run` fallback", self.type_name);
+        let cdr = Definition::of(&topic).with_context(unknown)?.encode(&self.values)?;
+        Ok(Publication { topic: self.topic.clone(), type_name: topic.type_name, cdr })
+    }
+}
+
 /// A frame to send.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -88,6 +100,16 @@ pub struct SendFrame {
     /// The signals that are not zero.
     #[serde(default)]
     pub values: BTreeMap<String, f64>,
+}
+
+impl SendFrame {
+    pub fn frame(&self, profile: &Profile) -> Result<Frame> {
+        let bus = profile.bus(self.interface.as_deref()).context("there is no such bus")?;
+        let message = bus.message(self.id).with_context(|| format!("the DBC has no frame 0x{:03X}", self.id))?;
+        let data = message.encode(self.values.iter().map(|(name, &value)| (&**name, value)))?;
+        let kind = if data.len() > 8 { FrameKind::Fd } else { FrameKind::Data };
+        Ok(Frame { bus: bus.interface.as_str().into(), id: self.id, extended: message.extended, kind, data })
+    }
 }
 
 /// The watchdog's outputs.

@@ -1,0 +1,121 @@
+//! What monitors find, and what becomes of it once it is raised.
+
+use serde::{Deserialize, Serialize};
+
+use super::Kind;
+use crate::profile::{Stage, Subject};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Severity {
+    Warn,
+    Error,
+}
+
+impl Severity {
+    pub fn error_if(serious: bool) -> Self {
+        if serious { Self::Error } else { Self::Warn }
+    }
+}
+
+/// Something that is wrong right now. A monitor repeats it at every tick for as long as it is so.
+#[derive(Clone, Debug)]
+pub struct Finding {
+    pub kind: Kind,
+    pub subject: Subject,
+    pub severity: Severity,
+    pub message: String,
+    /// In place of the catalogue's.
+    pub remedy: Option<String>,
+    /// In place of the one that the kind and the subject give.
+    pub stage: Option<Stage>,
+    /// How long it must last before it is raised.
+    pub hold_s: f64,
+}
+
+impl Finding {
+    pub fn new(severity: Severity, kind: Kind, subject: impl Into<Subject>, message: impl Into<String>) -> Self {
+        Self { kind, subject: subject.into(), severity, message: message.into(), remedy: None, stage: None, hold_s: 0.0 }
+    }
+
+    pub fn error(kind: Kind, subject: impl Into<Subject>, message: impl Into<String>) -> Self {
+        Self::new(Severity::Error, kind, subject, message)
+    }
+
+    pub fn warn(kind: Kind, subject: impl Into<Subject>, message: impl Into<String>) -> Self {
+        Self::new(Severity::Warn, kind, subject, message)
+    }
+
+    pub fn after(self, hold_s: f64) -> Self {
+        Self { hold_s, ..self }
+    }
+
+    pub fn remedy(self, remedy: Option<String>) -> Self {
+        Self { remedy, ..self }
+    }
+
+    pub fn in_stage(self, stage: Stage) -> Self {
+        Self { stage: Some(stage), ..self }
+    }
+}
+
+/// What the monitors say at one tick.
+#[derive(Default)]
+pub struct Findings {
+    pub found: Vec<Finding>,
+    /// Subjects that look about to fail. What depends on them waits a moment, so that the root cause comes first.
+    pub suspects: Vec<Subject>,
+    /// Stages that lack evidence, and what they wait for.
+    pub awaited: Vec<(Stage, Subject)>,
+}
+
+impl Findings {
+    pub fn push(&mut self, finding: Finding) {
+        self.found.push(finding);
+    }
+
+    pub fn suspect(&mut self, subject: impl Into<Subject>) {
+        self.suspects.push(subject.into());
+    }
+
+    pub fn wait_for(&mut self, stage: Stage, subject: impl Into<Subject>) {
+        self.awaited.push((stage, subject.into()));
+    }
+
+    pub fn clear(&mut self) {
+        self.found.clear();
+        self.suspects.clear();
+        self.awaited.clear();
+    }
+}
+
+/// A finding that was raised.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Fault {
+    pub kind: Kind,
+    pub subject: Subject,
+    pub stage: Stage,
+    /// Its bit in that stage's code.
+    pub code: u8,
+    pub severity: Severity,
+    pub raised_s: f64,
+    pub cleared_s: Option<f64>,
+    /// The subject of the root cause, or `None` for a root cause.
+    pub caused_by: Option<Subject>,
+    pub message: String,
+    pub remedy: String,
+}
+
+impl Fault {
+    pub fn is_error(&self) -> bool {
+        self.severity == Severity::Error
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.cleared_s.is_none()
+    }
+
+    pub fn is_root(&self) -> bool {
+        self.caused_by.is_none()
+    }
+}

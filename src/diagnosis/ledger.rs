@@ -1,0 +1,359 @@
+//! Turns findings into faults: debounces them, and puts each consequence under its root cause.
+
+use super::catalogue::Effect;
+use super::{Fault, Finding, Findings, Kind, Severity, Subject, Topology};
+use crate::profile::Stage;
+
+/// A fault clears once its finding has been absent this long, so that it does not flap.
+const CLEAR_AFTER_S: f64 = 1.0;
+/// The longest that a finding waits for a suspect further up.
+const SUSPECT_WAIT_S: f64 = 0.3;
+/// A cause may come to light this long after its consequences.
+const LATE_CAUSE_S: f64 = 3.0;
+/// A killed node stays in the graph for some 20 s after its topics stop.
+const LATE_NODE_S: f64 = 25.0;
+/// A consequence that outlives its cause by this long is a fault in its own right.
+const ORPHAN_AFTER_S: f64 = 3.0;
+/// Beyond this many faults the oldest cleared ones are forgotten, so that memory stays flat.
+const MAX_FAULTS: usize = 2000;
+
+/// A finding that is, or lately was, being reported.
+struct Open {
+    kind: Kind,
+    subject: Subject,
+    severity: Severity,
+    stage: Stage,
+    since_s: f64,
+    seen_s: f64,
+    /// Its place in `faults`, once raised.
+    fault: Option<usize>,
+    explained_s: f64,
+}
+
+/// A fault that was raised or cleared at the last tick.
+#[derive(Clone, Debug)]
+pub enum Change {
+    Raised(Fault),
+    Cleared(Fault),
+}
+
+pub struct Ledger {
+    topology: Topology,
+    open: Vec<Open>,
+    faults: Vec<Fault>,
+    changes: Vec<Change>,
+    forgotten: usize,
+}
+
+impl Ledger {
+    pub fn new(topology: Topology) -> Self {
+        Self { topology, open: Vec::new(), faults: Vec::new(), changes: Vec::new(), forgotten: 0 }
+    }
+
+    pub fn topology(&self) -> &Topology {
+        &self.topology
+    }
+
+    /// In the order in which they were raised.
+    pub fn faults(&self) -> &[Fault] {
+        &self.faults
+    }
+
+    pub fn active(&self) -> impl Iterator<Item = &Fault> {
+        self.open.iter().filter_map(|open| Some(&self.faults[open.fault?]))
+    }
+
+    pub fn changes(&self) -> &[Change] {
+        &self.changes
+    }
+
+    /// How many cleared faults are no longer listed.
+    pub fn forgotten(&self) -> usize {
+        self.forgotten
+    }
+
+    pub fn has_error(&self, subject: &str) -> bool {
+        self.active().any(|fault| fault.is_error() && fault.subject.as_str() == subject)
+    }
+
+    /// A finding in this stage that may yet become an error.
+    pub fn undecided(&self, stage: Stage) -> Option<&Subject> {
+        let undecided = |open: &&Open| open.stage == stage && open.fault.is_none() && open.severity == Severity::Error;
+        self.open.iter().find(undecided).map(|open| &open.subject)
+    }
+
+    pub fn update(&mut self, now_s: f64, findings: &Findings) {
+        self.changes.clear();
+        let mut due: Vec<&Finding> = findings.found.iter().filter(|found| self.note(now_s, found, findings)).collect();
+        // Causes before their consequences, and errors before warnings.
+        due.sort_by_cached_key(|found| (found.severity == Severity::Warn, self.topology.ancestors(&found.subject).len()));
+        for finding in due {
+            self.raise(now_s, finding);
+        }
+        self.review(now_s);
+        self.forget_oldest();
+    }
+
+    /// Drops the faults that have cleared, for a fresh verdict.
+    pub fn forget_cleared(&mut self) {
+        self.forget(usize::MAX);
+    }
+
+    fn position(&self, finding: &Finding) -> Option<usize> {
+        self.open.iter().position(|open| {
+            (open.kind, open.severity) == (finding.kind, finding.severity) && open.subject == finding.subject
+        })
+    }
+
+    /// Records that a finding is still there, and says whether it is time to raise it.
+    fn note(&mut self, now_s: f64, finding: &Finding, findings: &Findings) -> bool {
+        let index = self.position(finding).unwrap_or_else(|| {
+            self.open.push(Open {
+                kind: finding.kind,
+                subject: finding.subject.clone(),
+                severity: finding.severity,
+                stage: self.topology.home(finding).0,
+                since_s: now_s,
+                seen_s: now_s,
+                fault: None,
+                explained_s: now_s,
+            });
+            self.open.len() - 1
+        });
+        let open = &mut self.open[index];
+        open.seen_s = now_s;
+        let overdue_s = now_s - open.since_s - finding.hold_s;
+        if open.fault.is_some() || overdue_s < 0.0 {
+            return false;
+        }
+        let is_suspect = |subject: &&Subject| findings.suspects.contains(subject) && !self.has_error(subject.as_str());
+        overdue_s >= SUSPECT_WAIT_S || !self.topology.ancestors(&finding.subject).iter().any(is_suspect)
+    }
+
+    fn raise(&mut self, now_s: f64, finding: &Finding) {
+        let Some(index) = self.position(finding).filter(|&index| self.open[index].fault.is_none()) else { return };
+        let is_twin = |fault: &Fault| fault.kind == finding.kind && fault.subject == finding.subject;
+        if self.active().any(|fault| is_twin(fault) && fault.severity > finding.severity) {
+            return;
+        }
+        let (stage, code) = self.topology.home(finding);
+        let mut fault = Fault {
+            kind: finding.kind,
+            subject: finding.subject.clone(),
+            stage,
+            code,
+            severity: finding.severity,
+            raised_s: now_s,
+            cleared_s: None,
+            caused_by: None,
+            message: finding.message.clone(),
+            remedy: finding.remedy.clone().unwrap_or_else(|| finding.kind.entry().remedy.to_owned()),
+        };
+        // A warning that has grown into this error ends here.
+        for grown in 0..self.open.len() {
+            if self.open[grown].fault.is_some_and(|at| is_twin(&self.faults[at])) {
+                self.clear(grown, now_s);
+            }
+        }
+        fault.caused_by = self.root_cause(&fault);
+        if fault.is_root() {
+            self.adopt_consequences(&fault);
+        }
+        self.open[index].fault = Some(self.faults.len());
+        self.open[index].explained_s = now_s;
+        self.changes.push(Change::Raised(fault.clone()));
+        self.faults.push(fault);
+    }
+
+    fn explains(&self, cause: &Fault, effect: &Fault) -> bool {
+        if cause.severity < effect.severity {
+            return false;
+        }
+        if cause.subject == effect.subject {
+            // One broken part is one fault, however many ways it shows. Mere warnings stand alone.
+            return cause.is_error() && cause.kind != effect.kind && cause.raised_s <= effect.raised_s;
+        }
+        let is_stamp = matches!(effect.kind, Kind::Late | Kind::FutureStamp | Kind::StampOrder);
+        let can_cause = cause.kind.entry().effect == Effect::Outage || effect.kind.entry().effect == Effect::BadData;
+        (cause.kind == Kind::ClockStep && is_stamp)
+            || (can_cause && self.topology.ancestors(&effect.subject).contains(&&cause.subject))
+    }
+
+    fn root_cause(&self, effect: &Fault) -> Option<Subject> {
+        // A fault of the same subject counts only if it is a root, or two of them would excuse each other.
+        let causes = self.active().filter(|cause| cause.subject != effect.subject || cause.is_root());
+        let cause = causes.filter(|cause| self.explains(cause, effect)).min_by_key(|cause| !cause.is_root())?;
+        Some(cause.caused_by.clone().unwrap_or_else(|| cause.subject.clone()))
+    }
+
+    /// Moves recent faults, and what stands under them, beneath a cause that has only now come to light.
+    fn adopt_consequences(&mut self, cause: &Fault) {
+        let window_s = if cause.kind == Kind::NodeMissing { LATE_NODE_S } else { LATE_CAUSE_S };
+        let is_recent_root = |fault: &&Fault| fault.is_root() && cause.raised_s - fault.raised_s <= window_s;
+        let adopted: Vec<Subject> = (self.active().filter(is_recent_root))
+            .filter(|fault| fault.subject != cause.subject && self.explains(cause, fault))
+            .map(|fault| fault.subject.clone())
+            .collect();
+        for at in self.open.iter().filter_map(|open| open.fault) {
+            let fault = &mut self.faults[at];
+            if adopted.contains(fault.caused_by.as_ref().unwrap_or(&fault.subject)) {
+                fault.caused_by = Some(cause.subject.clone());
+            }
+        }
+    }
+
+    /// Clears what has gone, and sets free the consequences that have outlived their cause.
+    fn review(&mut self, now_s: f64) {
+        for index in 0..self.open.len() {
+            let Some(at) = self.open[index].fault else { continue };
+            let Some(root) = &self.faults[at].caused_by else {
+                if now_s - self.open[index].seen_s >= CLEAR_AFTER_S {
+                    self.clear(index, now_s);
+                }
+                continue;
+            };
+            if self.active().any(|fault| fault.is_root() && fault.subject == *root) {
+                self.open[index].explained_s = now_s;
+            }
+            let open = &self.open[index];
+            // An orphan that is still being found is raised anew at the next tick.
+            if now_s - open.seen_s >= CLEAR_AFTER_S || now_s - open.explained_s >= ORPHAN_AFTER_S {
+                self.clear(index, now_s);
+            }
+        }
+        self.open.retain(|open| open.fault.is_some() || open.seen_s == now_s);
+    }
+
+    fn clear(&mut self, index: usize, now_s: f64) {
+        if let Some(at) = self.open[index].fault.take() {
+            self.faults[at].cleared_s = Some(now_s);
+            self.changes.push(Change::Cleared(self.faults[at].clone()));
+        }
+    }
+
+    fn forget_oldest(&mut self) {
+        if self.faults.len() > MAX_FAULTS + self.open.len() {
+            self.forgotten += self.forget(MAX_FAULTS / 4);
+        }
+    }
+
+    /// Forgets up to `count` cleared faults, oldest first, and says how many.
+    fn forget(&mut self, count: usize) -> usize {
+        let mut kept = Vec::with_capacity(self.faults.len());
+        let mut dropped = 0;
+        // The first root cause of each stage decides a recording's exit code, so it always stays.
+        let mut stages_kept = Vec::new();
+        for (at, fault) in std::mem::take(&mut self.faults).into_iter().enumerate() {
+            let key = (fault.stage, fault.severity);
+            let decides = count != usize::MAX && fault.is_root() && !stages_kept.contains(&key);
+            if decides {
+                stages_kept.push(key);
+            } else if !fault.is_active() && dropped < count {
+                dropped += 1;
+                continue;
+            }
+            if let Some(open) = self.open.iter_mut().find(|open| open.fault == Some(at)) {
+                open.fault = Some(kept.len());
+            }
+            kept.push(fault);
+        }
+        self.faults = kept;
+        dropped
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn ledger() -> Ledger {
+        Ledger::new(Topology::new(&crate::profile::load("ap4").unwrap()))
+    }
+
+    /// Reports the same findings at every tenth of a second in `ticks`.
+    fn report(ledger: &mut Ledger, ticks: std::ops::Range<u32>, found: &[Finding], suspects: &[&str]) {
+        let suspects = suspects.iter().map(|&name| name.into()).collect();
+        let findings = Findings { found: found.to_vec(), suspects, awaited: Vec::new() };
+        ticks.for_each(|tick| ledger.update(f64::from(tick) / 10.0, &findings));
+    }
+
+    fn silent(subject: &str) -> Finding {
+        Finding::error(Kind::Silent, subject, "")
+    }
+
+    fn causes(ledger: &Ledger) -> Vec<(&str, Option<&str>)> {
+        ledger.faults().iter().map(|f| (f.subject.as_str(), f.caused_by.as_ref().map(Subject::as_str))).collect()
+    }
+
+    const ANGLE: &str = "/GET_0x7d0_Get_SteeringAngle";
+
+    #[test]
+    fn a_finding_shorter_than_its_hold_is_never_raised() {
+        let mut ledger = ledger();
+        for start in [0, 5, 10] {
+            report(&mut ledger, start..start + 4, &[silent("/imu").after(0.5)], &[]);
+            report(&mut ledger, start + 4..start + 5, &[], &[]);
+        }
+        assert!(ledger.faults().is_empty());
+    }
+
+    #[test]
+    fn a_flickering_finding_is_one_fault() {
+        let mut ledger = ledger();
+        for start in [0, 6, 12] {
+            report(&mut ledger, start..start + 1, &[silent("/imu")], &[]);
+            report(&mut ledger, start + 1..start + 6, &[], &[]);
+        }
+        report(&mut ledger, 18..30, &[], &[]);
+        assert_eq!(ledger.faults().len(), 1);
+        assert_eq!(ledger.faults()[0].cleared_s, Some(2.2));
+    }
+
+    #[test]
+    fn a_consequence_waits_for_its_suspected_cause() {
+        let mut ledger = ledger();
+        report(&mut ledger, 0..2, &[silent(ANGLE)], &["can:0x7D0"]);
+        report(&mut ledger, 2..3, &[silent(ANGLE), silent("can:0x7D0")], &[]);
+        assert_eq!(causes(&ledger), [("can:0x7D0", None), (ANGLE, Some("can:0x7D0"))]);
+    }
+
+    #[test]
+    fn a_late_cause_adopts_recent_faults_but_not_old_ones() {
+        let mut ledger = ledger();
+        let died = Finding::error(Kind::ContainerExited, "container:ap4hwi", "");
+        report(&mut ledger, 0..100, &[silent("/imu")], &[]);
+        report(&mut ledger, 100..105, &[silent("/imu"), silent("/scan")], &[]);
+        report(&mut ledger, 105..106, &[silent("/imu"), silent("/scan"), died], &[]);
+        assert_eq!(causes(&ledger), [("/imu", None), ("/scan", Some("container:ap4hwi")), ("container:ap4hwi", None)]);
+    }
+
+    #[test]
+    fn a_consequence_that_outlives_its_cause_becomes_a_root() {
+        let mut ledger = ledger();
+        report(&mut ledger, 0..5, &[silent("can:0x7D0"), silent(ANGLE)], &[]);
+        report(&mut ledger, 5..60, &[silent(ANGLE)], &[]);
+        assert_eq!(causes(&ledger), [("can:0x7D0", None), (ANGLE, Some("can:0x7D0")), (ANGLE, None)]);
+        assert_eq!(ledger.active().count(), 1);
+    }
+
+    #[test]
+    fn a_warning_that_grows_is_raised_anew() {
+        let mut ledger = ledger();
+        report(&mut ledger, 0..5, &[Finding::warn(Kind::DiskFull, "host:disk", "")], &[]);
+        report(&mut ledger, 5..6, &[Finding::error(Kind::DiskFull, "host:disk", "")], &[]);
+        let times: Vec<_> = ledger.faults().iter().map(|f| (f.severity, f.raised_s, f.cleared_s)).collect();
+        assert_eq!(times, [(Severity::Warn, 0.0, Some(0.5)), (Severity::Error, 0.5, None)]);
+    }
+
+    #[test]
+    fn endless_faults_are_bounded_and_the_first_is_kept() {
+        let mut ledger = ledger();
+        for round in 0..3000 {
+            report(&mut ledger, round * 20..round * 20 + 1, &[silent("/imu")], &[]);
+            report(&mut ledger, round * 20 + 15..round * 20 + 16, &[], &[]);
+        }
+        assert!(ledger.faults().len() <= MAX_FAULTS + 1);
+        assert_eq!(ledger.faults().len() + ledger.forgotten(), 3000);
+        assert_eq!(ledger.faults()[0].raised_s, 0.0);
+    }
+}

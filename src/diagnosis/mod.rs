@@ -1,0 +1,13 @@
+//! From what the monitors find to faults with root causes.
+
+pub mod catalogue;
+pub mod code;
+mod fault;
+mod ledger;
+mod topology;
+
+pub use catalogue::Kind;
+pub use crate::profile::Subject;
+pub use fault::{Fault, Finding, Findings, Severity};
+pub use ledger::{Change, Ledger};
+pub use topology::Topology;

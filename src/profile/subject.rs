@@ -1,0 +1,63 @@
+//! The names by which reports refer to the parts of a vehicle.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+/// The thing that a fault is about: `/imu`, `can:0x5DC`, `node:NAME`, `wheel:RR`, `steering` and so on.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Subject(Arc<str>);
+
+impl Subject {
+    pub const STEERING: &str = "steering";
+    pub const WHEELS: &str = "wheels";
+    pub const DAEMON: &str = "docker:daemon";
+    pub const AGENT: &str = "ros:agent";
+    pub const GRAPH: &str = "ros:graph";
+    /// All topics together.
+    pub const TOPICS: &str = "ros:topics";
+    pub const CLOCK: &str = "host:clock";
+
+    pub fn of(class: &str, name: &str) -> Self {
+        Self(format!("{class}:{name}").into())
+    }
+
+    pub fn node(name: &str) -> Self {
+        Self::of("node", name.trim_start_matches('/'))
+    }
+
+    /// Frames on the first bus go without its name.
+    pub fn frame(id: u32, other_bus: Option<&str>) -> Self {
+        match other_bus {
+            None => Self(format!("can:0x{id:03X}").into()),
+            Some(bus) => Self(format!("can:0x{id:03X}@{bus}").into()),
+        }
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    pub fn is_frame(&self) -> bool {
+        self.0.starts_with("can:")
+    }
+}
+
+impl From<&str> for Subject {
+    fn from(name: &str) -> Self {
+        Self(name.into())
+    }
+}
+
+impl From<&Subject> for Subject {
+    fn from(subject: &Subject) -> Self {
+        subject.clone()
+    }
+}
+
+impl fmt::Display for Subject {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}
