@@ -3,6 +3,7 @@
 pub mod cli;
 pub mod diagnosis;
 pub mod localize;
+pub mod monitor;
 pub mod probe;
 pub mod profile;
 pub mod signal;

@@ -67,6 +67,8 @@ pub struct Findings {
     pub suspects: Vec<Subject>,
     /// Stages that lack evidence, and what they wait for.
     pub awaited: Vec<(Stage, Subject)>,
+    /// Stages whose evidence is still open to doubt. A check looks a little longer; a watchdog carries on.
+    pub doubted: Vec<(Stage, Subject)>,
 }
 
 impl Findings {
@@ -82,10 +84,15 @@ impl Findings {
         self.awaited.push((stage, subject.into()));
     }
 
+    pub fn doubt(&mut self, stage: Stage, subject: impl Into<Subject>) {
+        self.doubted.push((stage, subject.into()));
+    }
+
     pub fn clear(&mut self) {
         self.found.clear();
         self.suspects.clear();
         self.awaited.clear();
+        self.doubted.clear();
     }
 }
 

@@ -76,6 +76,12 @@ impl Ledger {
         self.active().any(|fault| fault.is_error() && fault.subject.as_str() == subject)
     }
 
+    /// Whether something that `subject` depends on is known to be out.
+    pub fn has_outage_above(&self, subject: &Subject) -> bool {
+        let mut outages = self.active().filter(|fault| fault.is_error() && fault.kind.entry().effect == Effect::Outage);
+        outages.any(|fault| self.topology.ancestors(subject).contains(&&fault.subject))
+    }
+
     /// A finding in this stage that may yet become an error.
     pub fn undecided(&self, stage: Stage) -> Option<&Subject> {
         let undecided = |open: &&Open| open.stage == stage && open.fault.is_none() && open.severity == Severity::Error;
@@ -273,7 +279,7 @@ mod tests {
     /// Reports the same findings at every tenth of a second in `ticks`.
     fn report(ledger: &mut Ledger, ticks: std::ops::Range<u32>, found: &[Finding], suspects: &[&str]) {
         let suspects = suspects.iter().map(|&name| name.into()).collect();
-        let findings = Findings { found: found.to_vec(), suspects, awaited: Vec::new() };
+        let findings = Findings { found: found.to_vec(), suspects, ..Findings::default() };
         ticks.for_each(|tick| ledger.update(f64::from(tick) / 10.0, &findings));
     }
 

@@ -1,0 +1,114 @@
+//! The traffic on a CAN bus as a whole: error frames and load.
+
+use std::collections::VecDeque;
+
+use super::{Context, Input, Monitor};
+use crate::diagnosis::{Finding, Findings, Kind, Severity, Subject};
+use crate::profile;
+use crate::source::{Body, Frame, FrameKind};
+
+/// Error classes and controller states, from the kernel's `linux/can/error.h`.
+const CLASS_LOST_ARBITRATION: u32 = 0x002;
+const CLASS_CONTROLLER: u32 = 0x004;
+const CLASS_NO_ACK: u32 = 0x020;
+const CLASS_BUS_OFF: u32 = 0x040;
+const CLASS_RESTARTED: u32 = 0x100;
+const CLASS_COUNTERS: u32 = 0x200;
+const CONTROLLER_OVERFLOW: u8 = 0x03;
+const CONTROLLER_PASSIVE: u8 = 0x30;
+const CONTROLLER_ACTIVE: u8 = 0x40;
+
+const WINDOW_S: f64 = 1.0;
+/// A motor that starts can damage a frame or two. This many within the window is a bad cable.
+const MANY_ERRORS: usize = 10;
+/// Above this, frames of low priority miss their periods.
+const HIGH_LOAD: f64 = 0.8;
+
+pub struct Bus {
+    /// `None` for the only bus, which a log may call by another name.
+    interface: Option<String>,
+    subject: Subject,
+    bitrate: Option<u32>,
+    errors: VecDeque<(f64, Kind)>,
+    /// When the present window began, and its bits so far.
+    window: (f64, u64),
+    load: f64,
+}
+
+/// The bits that a frame takes on the wire at the nominal rate, with the usual share of stuff bits.
+pub fn wire_bits(frame: &Frame) -> u64 {
+    let overhead = if frame.extended { 67 } else { 47 };
+    // An FD frame's data is usually sent some four times as fast.
+    let data = frame.data.len() as u64 * if frame.kind == FrameKind::Fd { 2 } else { 8 };
+    (overhead + data) * 11 / 10
+}
+
+impl Bus {
+    pub fn new(settings: &profile::Bus, is_only_bus: bool) -> Self {
+        Self {
+            interface: Some(settings.interface.clone()).filter(|_| !is_only_bus),
+            subject: Subject::of("link", &settings.interface),
+            bitrate: settings.bitrate,
+            errors: VecDeque::new(),
+            window: (0.0, 0),
+            load: 0.0,
+        }
+    }
+}
+
+/// `None` for the good news that also comes as error frames.
+fn error_kind(frame: &Frame) -> Option<Kind> {
+    let controller = frame.data.get(1).copied().filter(|_| frame.id & CLASS_CONTROLLER != 0).unwrap_or(0);
+    let is_harmless = frame.id != 0 && frame.id & !(CLASS_LOST_ARBITRATION | CLASS_RESTARTED | CLASS_COUNTERS) == 0;
+    match frame.id {
+        _ if is_harmless || controller == CONTROLLER_ACTIVE => None,
+        class if class & CLASS_BUS_OFF != 0 => Some(Kind::BusOff),
+        _ if controller & CONTROLLER_PASSIVE != 0 => Some(Kind::ErrorPassive),
+        _ if controller & CONTROLLER_OVERFLOW != 0 => Some(Kind::Overrun),
+        class if class & CLASS_NO_ACK != 0 => Some(Kind::NoAcknowledge),
+        _ => Some(Kind::BusErrors),
+    }
+}
+
+impl Monitor for Bus {
+    fn observe(&mut self, input: &Input) {
+        let Body::Frame(frame) = &input.event.body else { return };
+        if self.interface.as_deref().is_some_and(|interface| interface != &*frame.bus) {
+            return;
+        }
+        if frame.kind != FrameKind::Error {
+            self.window.1 += wire_bits(frame);
+        } else if let Some(kind) = error_kind(frame) {
+            let mut same = self.errors.iter().enumerate().filter(|(_, error)| error.1 == kind).map(|(place, _)| place);
+            if let Some(oldest) = same.next().filter(|_| same.count() + 1 >= MANY_ERRORS) {
+                self.errors.remove(oldest);
+            }
+            self.errors.push_back((input.event.at_s, kind));
+        }
+    }
+
+    fn assess(&mut self, context: &Context, findings: &mut Findings) {
+        let elapsed_s = context.now_s - self.window.0;
+        if elapsed_s >= WINDOW_S / 2.0 {
+            self.load = self.bitrate.map_or(0.0, |bitrate| self.window.1 as f64 / elapsed_s / f64::from(bitrate));
+            self.window = (context.now_s, 0);
+        }
+        if self.load > HIGH_LOAD {
+            findings.push(Finding::warn(Kind::BusLoad, &self.subject, format!("it is {:.0} % loaded", 100.0 * self.load.min(1.0))));
+        }
+        self.errors.retain(|(at_s, _)| context.now_s - at_s < WINDOW_S);
+        let kinds = [
+            (Kind::BusOff, 1, "the controller went bus-off"),
+            (Kind::ErrorPassive, 1, "the controller went error-passive"),
+            (Kind::NoAcknowledge, MANY_ERRORS, "frames are not acknowledged"),
+            (Kind::BusErrors, MANY_ERRORS, "error frames are on the bus"),
+            (Kind::Overrun, usize::MAX, "the controller's buffer overflowed"),
+        ];
+        for (kind, serious_count, message) in kinds {
+            let count = self.errors.iter().filter(|error| error.1 == kind).count();
+            if count > 0 {
+                findings.push(Finding::new(Severity::error_if(count >= serious_count), kind, &self.subject, message));
+            }
+        }
+    }
+}

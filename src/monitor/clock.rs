@@ -1,0 +1,60 @@
+//! Troubles with time itself: a wall clock that steps, and scrutineer not getting to run or to keep up.
+
+use super::{Context, Input, Monitor};
+use crate::diagnosis::{Finding, Findings, Kind, Subject};
+use crate::source::{Body, Observation};
+
+/// NTP slews smaller errors away.
+const STEP_S: f64 = 0.5;
+/// Long enough to explain the stamps that a step disturbs.
+const STANDS_S: f64 = 2.0;
+
+#[derive(Default)]
+pub struct Clock {
+    /// The wall clock less the monotonic one.
+    offset_s: Option<f64>,
+    recent: Vec<(f64, Finding)>,
+}
+
+impl Clock {
+    fn note(&mut self, at_s: f64, kind: Kind, subject: &str, message: String) {
+        self.recent.retain(|(_, finding)| finding.kind != kind);
+        self.recent.push((at_s, Finding::warn(kind, subject, message)));
+    }
+
+    fn read_wall(&mut self, at_s: f64, wall_s: f64) {
+        let step_s = self.offset_s.replace(wall_s - at_s).map_or(0.0, |before_s| wall_s - at_s - before_s);
+        if step_s.abs() > STEP_S {
+            self.note(at_s, Kind::ClockStep, Subject::CLOCK, format!("it stepped by {step_s:+.1} s"));
+        }
+    }
+}
+
+impl Monitor for Clock {
+    fn observe(&mut self, input: &Input) {
+        let at_s = input.event.at_s;
+        match &input.event.body {
+            // A latched message may have been received long before it is replayed.
+            Body::Message(message) if !message.topic.latched => self.read_wall(at_s, message.wall_s),
+            Body::Observation(observation) => match &**observation {
+                Observation::Host(host) => self.read_wall(at_s, host.wall_s),
+                Observation::Paused { seconds } => {
+                    self.note(at_s, Kind::ClockStep, Subject::CLOCK, format!("the recording jumps by {seconds:.1} s"));
+                }
+                Observation::Starved { seconds } => {
+                    self.note(at_s, Kind::Starved, "host:cpu", format!("scrutineer did not run for {seconds:.2} s"));
+                }
+                Observation::Dropped { source, count } => {
+                    self.note(at_s, Kind::Starved, "host:cpu", format!("scrutineer missed {count} of the {source}"));
+                }
+                _ => {}
+            },
+            _ => {}
+        }
+    }
+
+    fn assess(&mut self, context: &Context, findings: &mut Findings) {
+        self.recent.retain(|(at_s, _)| context.now_s - at_s < STANDS_S);
+        findings.found.extend(self.recent.iter().map(|(_, finding)| finding.clone()));
+    }
+}

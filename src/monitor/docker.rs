@@ -1,0 +1,111 @@
+//! One container, and the daemon that runs it.
+
+use std::collections::VecDeque;
+
+use super::polled::Polled;
+use super::{Context, Input, Monitor};
+use crate::diagnosis::{Finding, Findings, Kind, Subject};
+use crate::profile::{self, Stage};
+use crate::source::Observation;
+use crate::source::observation::{BringUpOutcome, BringUpStep, Container, ContainerState, Daemon};
+use crate::text;
+
+/// This many restarts, with the last run shorter than this, are a loop.
+const LOOP_RESTARTS: usize = 3;
+const LOOP_WINDOW_S: f64 = 60.0;
+/// With no history to go by, only a very young run after several restarts shows a loop.
+const LOOP_UPTIME_S: f64 = 10.0;
+
+pub struct Docker {
+    name: String,
+    subject: Subject,
+    polled: Polled,
+    restart_count: Option<u64>,
+    restarts_s: VecDeque<f64>,
+    /// What went wrong in `--bring-up`.
+    build_failure: Option<Finding>,
+    refusal: String,
+}
+
+impl Docker {
+    pub fn new(settings: &profile::Container) -> Self {
+        let subject = Subject::of("container", &settings.name);
+        Self {
+            name: settings.name.clone(),
+            polled: Polled::new(Stage::Docker, &subject),
+            subject,
+            restart_count: None,
+            restarts_s: VecDeque::new(),
+            build_failure: None,
+            refusal: String::new(),
+        }
+    }
+
+    fn judge(&mut self, at_s: f64, container: &Container) -> Option<Finding> {
+        if self.restart_count.replace(container.restart_count).is_some_and(|before| container.restart_count > before) {
+            self.restarts_s.push_back(at_s);
+        }
+        self.restarts_s.retain(|then_s| at_s - then_s < LOOP_WINDOW_S);
+        let is_young = container.restart_count >= LOOP_RESTARTS as u64 && container.uptime_s < LOOP_UPTIME_S;
+        let is_looping = is_young || self.restarts_s.len() >= LOOP_RESTARTS;
+        let looping = || format!("it has restarted {} times, last with exit code {}", container.restart_count, container.exit_code);
+        let (kind, mut message) = match container.state {
+            ContainerState::Missing if container.image_missing => (Kind::ImageMissing, "neither it nor its image exists".into()),
+            ContainerState::Missing => {
+                let near = text::nearest(&self.name, container.others.iter().map(String::as_str));
+                (Kind::ContainerMissing, format!("it does not exist{}", near.map(|near| format!("; did you mean {near}?")).unwrap_or_default()))
+            }
+            ContainerState::Created => (Kind::ContainerExited, "it was created, but never started".into()),
+            ContainerState::Paused => (Kind::ContainerPaused, "it is paused".into()),
+            ContainerState::Restarting => (Kind::RestartLoop, looping()),
+            ContainerState::Exited if container.killed_for_memory => {
+                (Kind::ContainerOutOfMemory, format!("it ran out of memory, and exited with code {}", container.exit_code))
+            }
+            ContainerState::Exited => (Kind::ContainerExited, format!("it exited with code {}", container.exit_code)),
+            ContainerState::Running if is_looping => (Kind::RestartLoop, looping()),
+            ContainerState::Running if container.unhealthy => (Kind::ContainerUnhealthy, "its health check fails".into()),
+            ContainerState::Running => return None,
+        };
+        message += &self.refusal;
+        if !container.last_log_lines.is_empty() {
+            message += &format!("; its log ends:\n{}", container.last_log_lines.join("\n"));
+        }
+        Some(Finding::error(kind, &self.subject, message))
+    }
+
+    fn note_bring_up(&mut self, step: BringUpStep, outcome: &BringUpOutcome) {
+        match outcome {
+            BringUpOutcome::KeptOldImage { reason } => {
+                let message = format!("the build failed, so the existing image is used: {reason}");
+                self.build_failure = Some(Finding::warn(Kind::BuildFailed, Subject::of("image", &self.name), message));
+            }
+            BringUpOutcome::Failed { reason } => {
+                let what = if step == BringUpStep::Build { "the build" } else { "--bring-up" };
+                self.refusal += &format!("; {what} failed: {reason}");
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Monitor for Docker {
+    fn observe(&mut self, input: &Input) {
+        let at_s = input.event.at_s;
+        let found = match input.observation() {
+            Some(Observation::Daemon(Daemon::Denied { reason })) => Some(Finding::error(Kind::DaemonDenied, Subject::DAEMON, reason)),
+            Some(Observation::Daemon(Daemon::Unreachable { reason })) => {
+                Some(Finding::error(Kind::DaemonUnreachable, Subject::DAEMON, reason))
+            }
+            Some(Observation::Container { name, container }) if *name == self.name => self.judge(at_s, container),
+            Some(Observation::BringUp(step)) if step.step != BringUpStep::Link && step.name == self.name => {
+                return self.note_bring_up(step.step, &step.outcome);
+            }
+            _ => return,
+        };
+        self.polled.set(at_s, found.into_iter().chain(self.build_failure.clone()).collect());
+    }
+
+    fn assess(&mut self, context: &Context, findings: &mut Findings) {
+        self.polled.report(context, findings);
+    }
+}

@@ -1,0 +1,125 @@
+//! Frames or topics that reach scrutineer by one road, and so can stall together.
+//!
+//! A stream counts as silent only against the others on its feed: while nothing at all arrives, the feed is to blame.
+
+use super::cadence::Cadence;
+use crate::diagnosis::Subject;
+use crate::profile::Stage;
+
+/// A shorter pause of a whole feed is ordinary jitter.
+const LEAST_STALL_S: f64 = 0.12;
+/// A stream is suspect after missing about one beat.
+const SUSPECT_PERIODS: f64 = 1.6;
+
+/// One periodic frame or topic.
+pub struct Stream {
+    pub subject: Subject,
+    /// Who sends it, as a message says it: "the speed sensor unit".
+    pub sender: Option<String>,
+    pub stage: Stage,
+    pub rate_hz: f64,
+    pub min_rate_hz: f64,
+    pub timeout_s: f64,
+    pub optional: bool,
+    /// Its publisher is a required node.
+    pub of_required_node: bool,
+    pub last_s: Option<f64>,
+    /// Its silence counts from here, after a stall of its feed.
+    pub pardoned_s: f64,
+    pub cadence: Cadence,
+}
+
+pub struct Feed {
+    pub subject: Subject,
+    pub streams: Vec<Stream>,
+    /// A pause of everything that lasts this long is a loss, no longer a stall.
+    pub limit_s: f64,
+    pub last_s: Option<f64>,
+    /// When the last stall ended.
+    pub resumed_s: f64,
+    /// The end and the length of the last stall that would have set off an alarm.
+    pub long_stall: Option<(f64, f64)>,
+    stall_s: f64,
+}
+
+impl Feed {
+    pub fn new(subject: Subject, limit_s: f64) -> Self {
+        Self { subject, streams: Vec::new(), limit_s, last_s: None, resumed_s: 0.0, long_stall: None, stall_s: 0.0 }
+    }
+
+    /// Anything arrived on the feed; `stream` if it is one of the periodic ones.
+    pub fn hear(&mut self, at_s: f64, stream: Option<usize>) {
+        if let Some(last_s) = self.last_s.filter(|last_s| at_s - last_s > self.stall_s) {
+            self.end_stall(last_s, at_s);
+        }
+        self.last_s = Some(self.last_s.map_or(at_s, |last_s| last_s.max(at_s)));
+        let Some(index) = stream else { return };
+        let stream = &mut self.streams[index];
+        match stream.last_s.replace(at_s) {
+            // An outage or a stall says nothing of the rate.
+            Some(last_s) if at_s - last_s <= stream.timeout_s && last_s >= stream.pardoned_s => {
+                stream.cadence.push((at_s - last_s).max(0.0));
+            }
+            Some(_) => {}
+            None => self.learn_stall_length(),
+        }
+    }
+
+    /// Gives every stream a fresh start, because scrutineer was not listening.
+    pub fn pardon_all(&mut self, at_s: f64) {
+        self.streams.iter_mut().for_each(|stream| stream.pardoned_s = at_s);
+        self.last_s = self.last_s.map(|_| at_s);
+        self.resumed_s = at_s;
+    }
+
+    /// The pause that the loss of the fastest stream alone cannot explain.
+    fn learn_stall_length(&mut self) {
+        let mut periods_s: Vec<f64> = self.heard().map(|stream| 1.0 / stream.rate_hz).collect();
+        periods_s.sort_by(f64::total_cmp);
+        let period_s = periods_s.get(1).or(periods_s.first()).copied().unwrap_or(0.0);
+        let least_timeout_s = self.heard().map(|stream| stream.timeout_s).fold(f64::INFINITY, f64::min);
+        self.stall_s = (SUSPECT_PERIODS * period_s).min(0.9 * least_timeout_s).max(LEAST_STALL_S);
+    }
+
+    fn end_stall(&mut self, began_s: f64, at_s: f64) {
+        if at_s - began_s < self.limit_s || self.heard().count() > 1 {
+            // Only once for each silence, or a slow survivor's ordinary pauses would excuse a dead stream for ever.
+            let was_alive = |stream: &&mut Stream| {
+                stream.last_s.is_some_and(|last_s| last_s >= stream.pardoned_s && began_s - last_s <= stream.timeout_s)
+            };
+            let mut would_alarm = 0;
+            for stream in self.streams.iter_mut().filter(was_alive) {
+                stream.pardoned_s = at_s;
+                would_alarm += usize::from(at_s - began_s > stream.timeout_s);
+            }
+            if would_alarm > 0 && at_s - began_s < self.limit_s {
+                self.long_stall = Some((at_s, at_s - began_s));
+            }
+        }
+        self.resumed_s = at_s;
+    }
+
+    pub fn heard(&self) -> impl Iterator<Item = &Stream> {
+        self.streams.iter().filter(|stream| stream.last_s.is_some())
+    }
+
+    /// How long nothing at all has arrived, beyond what is usual.
+    pub fn pause_s(&self, now_s: f64) -> Option<f64> {
+        self.last_s.map(|last_s| now_s - last_s).filter(|&pause_s| pause_s > self.stall_s)
+    }
+
+    pub fn is_lost(&self, now_s: f64) -> bool {
+        let least_timeout_s = || self.heard().map(|stream| stream.timeout_s).fold(f64::INFINITY, f64::min);
+        self.pause_s(now_s).is_some_and(|pause_s| pause_s > self.limit_s && pause_s > least_timeout_s())
+    }
+
+    /// For how long a stream has provably been silent.
+    pub fn silence_s(&self, stream: &Stream, now_s: f64) -> Option<f64> {
+        let witnessed_s = if self.is_lost(now_s) { now_s } else { self.last_s? };
+        Some(witnessed_s - stream.last_s?.max(stream.pardoned_s))
+    }
+
+    pub fn is_suspect(&self, stream: &Stream, now_s: f64) -> bool {
+        stream.last_s.is_none_or(|last_s| now_s - last_s > (SUSPECT_PERIODS / stream.rate_hz).max(LEAST_STALL_S))
+    }
+}

@@ -1,0 +1,146 @@
+//! The ROS graph: nodes, topics, types and QoS.
+
+use super::{Context, Input, Monitor};
+use crate::diagnosis::{Finding, Findings, Kind, Severity, Subject};
+use crate::profile::{ExpectedTopic, Profile, Stage};
+use crate::source::Observation;
+use crate::source::observation::{Agent, Endpoint, Graph, GraphTopic};
+use crate::text;
+
+/// A killed node lingers for some 20 s, so a restarted one looks like a duplicate for that long.
+const DUPLICATE_HOLD_S: f64 = 30.0;
+/// Discovery reports a node's endpoints one by one.
+const SETTLE_S: f64 = 0.3;
+/// Viewers and command-line tools, whose mistakes do not stop a vehicle.
+const TOOLS: [&str; 5] = ["_ros2cli", "rviz", "rqt", "foxglove", "plotjuggler"];
+
+pub struct GraphMonitor {
+    nodes: Vec<String>,
+    topics: Vec<ExpectedTopic>,
+    domain_id: u32,
+    /// Worked out once for each graph: what may yet appear, and what is wrong with what is there.
+    absent: Vec<Finding>,
+    wrong: Vec<Finding>,
+    /// Everything required has been there since the agent connected, so an absence is a loss.
+    was_complete: bool,
+}
+
+impl GraphMonitor {
+    pub fn new(profile: &Profile) -> Self {
+        let nodes = profile.ros.iter().flat_map(|ros| ros.nodes.clone()).collect();
+        let topics = profile.topics().to_vec();
+        Self { nodes, topics, domain_id: 0, absent: Vec::new(), wrong: Vec::new(), was_complete: false }
+    }
+
+    fn read(&mut self, graph: &Graph) {
+        (self.absent, self.wrong) = (Vec::new(), Vec::new());
+        if graph.nodes.is_empty() {
+            let message = format!("no node can be seen in domain {}; is ROS_DOMAIN_ID right?", self.domain_id);
+            self.absent.push(Finding::error(Kind::EmptyGraph, Subject::GRAPH, message));
+        }
+        let is_same = |a: &str, b: &str| a.trim_start_matches('/') == b.trim_start_matches('/');
+        let names = graph.nodes.iter().map(|node| node.trim_start_matches('/'));
+        let strangers = names.clone().filter(|node| !self.nodes.iter().any(|required| is_same(required, node)));
+        for node in self.nodes.iter().filter(|node| !names.clone().any(|name| is_same(name, node))) {
+            let message = format!("it is not running{}", near_miss(node.trim_start_matches('/'), strangers.clone()));
+            self.absent.push(Finding::error(Kind::NodeMissing, Subject::node(node), message));
+        }
+        let mut sorted: Vec<&str> = names.filter(|name| !is_tool(name)).collect();
+        sorted.sort_unstable();
+        for twins in sorted.chunk_by(|a, b| a == b).filter(|twins| twins.len() > 1) {
+            let twin = Finding::warn(Kind::DuplicateNode, Subject::node(twins[0]), format!("{} nodes have this name", twins.len()));
+            if self.nodes.iter().any(|required| is_same(required, twins[0])) {
+                self.wrong.push(Finding { severity: Severity::Error, ..twin.clone() }.after(DUPLICATE_HOLD_S));
+            }
+            self.wrong.push(twin);
+        }
+
+        let strangers = graph.topics.iter().map(|topic| &*topic.name).filter(|name| self.expected(name).is_none());
+        // A topic with a rate is judged by its data.
+        let by_name = self.topics.iter().filter(|topic| topic.rate_hz.is_none() && !topic.optional);
+        let missing = by_name.filter(|topic| graph.topic(&topic.name).is_none()).map(|topic| {
+            Finding::error(Kind::TopicMissing, &*topic.name, format!("it does not exist{}", near_miss(&topic.name, strangers.clone())))
+        });
+        let missing: Vec<_> = missing.collect();
+        self.absent.extend(missing);
+        for topic in &graph.topics {
+            let expected = self.expected(&topic.name);
+            let found = [wrong_type(topic, expected), qos_mismatch(topic, expected.is_some())];
+            self.wrong.extend(found.into_iter().flatten().map(|finding| finding.after(SETTLE_S)));
+        }
+        self.was_complete |= self.absent.is_empty();
+    }
+
+    fn expected(&self, name: &str) -> Option<&ExpectedTopic> {
+        self.topics.iter().find(|topic| topic.name == name)
+    }
+}
+
+impl Monitor for GraphMonitor {
+    fn observe(&mut self, input: &Input) {
+        match input.observation() {
+            Some(Observation::Graph(graph)) => self.read(graph),
+            Some(Observation::Agent(Agent::Connected { domain_id, .. })) => {
+                (self.domain_id, self.was_complete) = (*domain_id, false);
+            }
+            _ => {}
+        }
+    }
+
+    fn assess(&mut self, context: &Context, findings: &mut Findings) {
+        if context.graph.is_none() {
+            return findings.wait_for(Stage::Ros, Subject::GRAPH);
+        }
+        findings.found.extend_from_slice(&self.wrong);
+        if self.was_complete || context.patience.nodes_overdue(context.now_s) {
+            findings.found.extend_from_slice(&self.absent);
+        } else {
+            self.absent.iter().for_each(|absent| findings.wait_for(Stage::Ros, &absent.subject));
+        }
+    }
+}
+
+fn is_tool(node: &str) -> bool {
+    TOOLS.iter().any(|tool| node.contains(tool))
+}
+
+fn wrong_type(topic: &GraphTopic, expected: Option<&ExpectedTopic>) -> Option<Finding> {
+    let mut endpoints = topic.publishers.iter().chain(&topic.subscribers).filter(|endpoint| !is_tool(&endpoint.node));
+    let first = endpoints.clone().next()?;
+    let right = expected.and_then(|topic| topic.type_name.as_ref()).unwrap_or(&first.type_name);
+    let odd = endpoints.find(|endpoint| endpoint.type_name != *right)?;
+    let message = format!("{} uses it as {}, not {right}", name_of(odd), odd.type_name);
+    Some(Finding::new(Severity::error_if(expected.is_some()), Kind::WrongType, &*topic.name, message))
+}
+
+fn qos_mismatch(topic: &GraphTopic, is_in_profile: bool) -> Option<Finding> {
+    let pairs = topic.subscribers.iter().flat_map(|reader| topic.publishers.iter().map(move |writer| (writer, reader)));
+    let mismatches = pairs.filter_map(|(writer, reader)| Some((writer, reader, unmet_demand(writer, reader)?)));
+    let (writer, reader, demand) = mismatches.min_by_key(|(writer, reader, _)| is_tool(&reader.node) || is_tool(&writer.node))?;
+    let message = format!("{} asks for {demand}, which {} does not offer", name_of(reader), name_of(writer));
+    let matters = is_in_profile && !is_tool(&reader.node) && !is_tool(&writer.node);
+    Some(Finding::new(Severity::error_if(matters), Kind::QosMismatch, &*topic.name, message))
+}
+
+fn unmet_demand(writer: &Endpoint, reader: &Endpoint) -> Option<&'static str> {
+    if reader.reliable && !writer.reliable {
+        Some("reliable delivery")
+    } else if reader.transient_local && !writer.transient_local {
+        Some("transient-local durability")
+    } else {
+        let is_met = reader.deadline_s.is_none_or(|asked_s| writer.deadline_s.is_some_and(|offered_s| offered_s <= asked_s));
+        (!is_met).then_some("a deadline")
+    }
+}
+
+fn name_of(endpoint: &Endpoint) -> &str {
+    if endpoint.node.is_empty() { "a node" } else { endpoint.node.trim_start_matches('/') }
+}
+
+/// "; did you mean ...?" for a name that is misspelt or in another namespace, or nothing.
+pub fn near_miss<'a>(name: &str, others: impl Iterator<Item = &'a str> + Clone) -> String {
+    let last = |name: &str| name.rsplit('/').next().unwrap_or_default().to_lowercase();
+    let is_moved = |other: &&str| last(other) == last(name) || other.starts_with(&format!("{name}/"));
+    let near = others.clone().find(is_moved).or_else(|| text::nearest(name, others));
+    near.map(|near| format!("; did you mean {near}?")).unwrap_or_default()
+}

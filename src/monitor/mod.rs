@@ -1,0 +1,135 @@
+//! The monitors: each hears decoded events, and says at every tick what is wrong. No I/O and no clock.
+
+mod agent;
+mod bus;
+mod cadence;
+mod clock;
+mod command;
+mod docker;
+mod feed;
+mod frames;
+mod graph;
+mod heartbeat;
+mod host;
+mod imu;
+mod link;
+mod network;
+mod odometry;
+mod patience;
+mod plausible;
+mod polled;
+mod pulse;
+mod reported;
+mod rules;
+mod scan;
+mod scripts;
+mod stamps;
+mod steering;
+mod wheels;
+mod witness;
+
+pub use heartbeat::{Heartbeats, frame_timeout_s, topic_timeout_s};
+pub use patience::Patience;
+
+use crate::diagnosis::{Findings, Ledger, Subject};
+use crate::profile::Profile;
+use crate::signal::{Channel, Decoded, Decoder};
+use crate::source::observation::Graph;
+use crate::source::{Body, Event, Observation};
+
+pub trait Monitor {
+    fn observe(&mut self, input: &Input);
+
+    /// Reports everything that is wrong now. The ledger does the debouncing, and finds the root causes.
+    fn assess(&mut self, context: &Context, findings: &mut Findings);
+}
+
+/// One event, decoded.
+pub struct Input<'a> {
+    pub event: &'a Event,
+    pub decoded: &'a Decoded,
+    pub channels: &'a [Channel],
+}
+
+impl Input<'_> {
+    pub fn observation(&self) -> Option<&Observation> {
+        match &self.event.body {
+            Body::Observation(observation) => Some(observation),
+            _ => None,
+        }
+    }
+
+    /// The frame or the topic that the event came on.
+    pub fn subject(&self) -> Option<&Subject> {
+        Some(&self.channels[self.decoded.channel?].subject)
+    }
+
+    /// Stamps that count from a simulation's start, beside a clock that shows a real date.
+    pub fn has_simulation_time(&self) -> bool {
+        const YEAR_2001_S: f64 = 1e9;
+        let Some((header, age_s)) = self.decoded.header.as_ref().zip(self.decoded.age_s) else { return false };
+        let stamp_s = header.stamp.seconds();
+        stamp_s < YEAR_2001_S && stamp_s + age_s > YEAR_2001_S
+    }
+}
+
+/// What a monitor may know of the whole, at a tick.
+pub struct Context<'a> {
+    pub now_s: f64,
+    /// The faults as of the last tick.
+    pub ledger: &'a Ledger,
+    pub heartbeats: &'a Heartbeats,
+    pub patience: &'a Patience,
+    /// `None` in a recording, and while the agent is away.
+    pub graph: Option<&'a Graph>,
+    /// scrutineer itself is moving the steering.
+    pub sweeping: bool,
+}
+
+/// Every monitor that the profile calls for, but for the heartbeats, which the others lean on.
+pub fn all(profile: &Profile, decoder: &mut Decoder) -> Vec<Box<dyn Monitor>> {
+    let mut monitors: Vec<Box<dyn Monitor>> = vec![
+        Box::new(clock::Clock::default()),
+        Box::new(scripts::Scripts::new(profile)),
+        Box::new(rules::Rules::new(profile, decoder)),
+        Box::new(wheels::Wheels::new(profile)),
+    ];
+    for (index, settings) in profile.buses.iter().enumerate() {
+        monitors.push(Box::new(link::Link::new(settings)));
+        monitors.push(Box::new(bus::Bus::new(settings, profile.buses.len() == 1)));
+        monitors.push(Box::new(frames::Frames::new(settings, index, decoder)));
+    }
+    monitors.extend(profile.network.as_ref().map(|settings| boxed(network::Network::new(settings))));
+    monitors.extend(profile.host.as_ref().map(|settings| boxed(host::Host::new(settings))));
+    monitors.extend(profile.containers.iter().map(|settings| boxed(docker::Docker::new(settings))));
+    monitors.extend(profile.steering.as_ref().map(|settings| boxed(steering::Steering::new(settings))));
+    monitors.extend(profile.command.as_ref().map(|settings| boxed(command::Commands::new(settings))));
+    if profile.ros.is_some() {
+        monitors.push(Box::new(agent::Agent::default()));
+        monitors.push(Box::new(graph::GraphMonitor::new(profile)));
+        monitors.push(Box::new(stamps::Stamps::new(profile, decoder)));
+        monitors.push(Box::new(reported::Reported::default()));
+    }
+    for topic in profile.topics().iter().filter(|topic| topic.rate_hz.is_some()) {
+        let channel = decoder.topic_channel(&topic.name);
+        let is_imu = profile.imu.as_ref().filter(|imu| imu.topic == topic.name);
+        let is_lidar = profile.lidar.as_ref().filter(|lidar| lidar.topic == topic.name);
+        let is = |type_name| topic.type_name.as_deref() == Some(type_name);
+        let localization = &profile.localization;
+        if is_imu.is_some() || is(crate::signal::message::IMU) {
+            monitors.push(Box::new(imu::Imu::new(&topic.name, channel, is_imu)));
+        } else if is_lidar.is_some() || is(crate::signal::message::LASER_SCAN) {
+            monitors.push(Box::new(scan::Scan::new(&topic.name, channel, is_lidar)));
+        } else if is(crate::signal::message::ODOMETRY)
+            || [&localization.odometry, &localization.filtered].contains(&&Some(topic.name.clone()))
+        {
+            monitors.push(Box::new(odometry::Odometry::new(&topic.name, channel)));
+        }
+    }
+    monitors.extend(witness::all(profile));
+    monitors
+}
+
+fn boxed(monitor: impl Monitor + 'static) -> Box<dyn Monitor> {
+    Box::new(monitor)
+}

@@ -1,0 +1,108 @@
+//! The profile's own demands on any signal.
+
+use super::{Context, Input, Monitor};
+use crate::diagnosis::{Finding, Findings, Kind, Severity, Subject};
+use crate::profile::{Address, Profile, Rule};
+use crate::signal::{Decoder, SignalId};
+
+/// Samples that arrive in a burst would otherwise seem to change infinitely fast.
+const LEAST_INTERVAL_S: f64 = 0.05;
+
+struct Watched {
+    rule: Rule,
+    signal: SignalId,
+    name: String,
+    /// The frame or topic that it was last read from.
+    subject: Subject,
+    /// The time and the value of the sample from which change is measured.
+    reference: Option<(f64, f64)>,
+    /// The value, and since when it has been that.
+    unchanged: Option<(f64, f64)>,
+    /// How the last sample broke the rule, and since when it has been broken.
+    breach: Option<(Kind, String, f64)>,
+    /// A breach that lasted long enough, kept until a tick has reported it.
+    unreported: Option<(Kind, String)>,
+    /// The last rate of change, if it was too high.
+    excess_change: Option<f64>,
+    has_changed: bool,
+}
+
+pub struct Rules(Vec<Watched>);
+
+impl Rules {
+    pub fn new(profile: &Profile, decoder: &mut Decoder) -> Self {
+        let watch = |rule: &Rule| {
+            let (subject, name) = match rule.signal.0.first()? {
+                Address::Can { id, bus, signal } => (profile.frame_subject(*id, bus.as_deref()), signal),
+                Address::Field { topic, path } => (topic.as_str().into(), path),
+            };
+            let (reference, unchanged, breach, unreported, excess_change, has_changed) = Default::default();
+            let (signal, name) = (decoder.tap(&rule.signal), rule.name.as_ref().unwrap_or(name).clone());
+            Some(Watched { rule: rule.clone(), signal, name, subject, reference, unchanged, breach, unreported, excess_change, has_changed })
+        };
+        Self(profile.rules.iter().filter_map(watch).collect())
+    }
+}
+
+impl Watched {
+    fn judge(&mut self, at_s: f64, value: f64) -> Option<(Kind, String)> {
+        let (rule, name) = (&self.rule, &self.name);
+        let (then_s, before) = *self.reference.get_or_insert((at_s, value));
+        if at_s - then_s >= LEAST_INTERVAL_S {
+            let change_per_s = (value - before).abs() / (at_s - then_s);
+            self.excess_change = rule.max_change_per_s.filter(|&most| change_per_s > most).map(|_| change_per_s);
+            self.reference = Some((at_s, value));
+        }
+        self.has_changed |= value != before;
+        self.unchanged = self.unchanged.filter(|(same, _)| *same == value).or(Some((value, at_s)));
+        let unchanged_s = self.unchanged.map_or(0.0, |(_, since_s)| at_s - since_s);
+
+        if !value.is_finite() {
+            Some((Kind::NotFinite, format!("{name} is {value}")))
+        } else if let Some(min) = rule.min.filter(|&min| value < min) {
+            Some((Kind::OutOfRange, format!("{name} is {}, below {min}", value as f32)))
+        } else if let Some(max) = rule.max.filter(|&max| value > max) {
+            Some((Kind::OutOfRange, format!("{name} is {}, above {max}", value as f32)))
+        // In single precision, as the field may be a float32.
+        } else if let Some(expected) = rule.equals.filter(|&expected| value != expected && (expected.fract() == 0.0 || value as f32 != expected as f32)) {
+            Some((Kind::UnexpectedValue, format!("{name} is {value}, not {expected}")))
+        } else if let Some(change_per_s) = self.excess_change {
+            Some((Kind::TooFastChange, format!("{name} changes by {} a second", change_per_s as f32)))
+        } else {
+            let frozen = || (Kind::Frozen, format!("{name} has been {} for {unchanged_s:.1} s", value as f32));
+            rule.frozen_s.is_some_and(|most_s| unchanged_s > most_s).then(frozen)
+        }
+    }
+}
+
+impl Monitor for Rules {
+    fn observe(&mut self, input: &Input) {
+        let at_s = input.event.at_s;
+        for &(signal, value) in &input.decoded.samples {
+            let Some(watched) = self.0.iter_mut().find(|watched| watched.signal == signal) else { continue };
+            let since_s = watched.breach.as_ref().map_or(at_s, |breach| breach.2);
+            watched.breach = watched.judge(at_s, value).map(|(kind, message)| (kind, message, since_s));
+            if let Some((kind, message, _)) = &watched.breach {
+                watched.subject = input.subject().unwrap_or(&watched.subject).clone();
+                if at_s - since_s >= watched.rule.for_s.unwrap_or(0.0) {
+                    watched.unreported = Some((*kind, message.clone()));
+                }
+            }
+        }
+    }
+
+    fn assess(&mut self, context: &Context, findings: &mut Findings) {
+        for watched in &mut self.0 {
+            let rule = &watched.rule;
+            let stage = || context.ledger.topology().home_of(Kind::OutOfRange, &watched.subject).0;
+            let lasted = |since_s: f64| context.now_s - since_s >= rule.for_s.unwrap_or(0.0);
+            let standing = watched.breach.clone().filter(|breach| lasted(breach.2)).map(|(kind, message, _)| (kind, message));
+            if let Some((kind, message)) = watched.unreported.take().or(standing) {
+                let finding = Finding::new(Severity::error_if(!rule.optional), kind, &watched.subject, message);
+                findings.push(finding.remedy(rule.remedy.clone()));
+            } else if watched.breach.is_some() || watched.reference.is_none() || (rule.frozen_s.is_some() && !watched.has_changed) {
+                findings.doubt(stage(), &watched.subject);
+            }
+        }
+    }
+}

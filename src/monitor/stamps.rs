@@ -1,0 +1,96 @@
+//! What every watched topic's messages must get right: they decode, and their headers are timely and name the right frame.
+
+use super::plausible::{FRESH_S, Streak};
+use super::{Context, Input, Monitor};
+use crate::diagnosis::{Finding, Findings, Kind, Severity, Subject};
+use crate::profile::Profile;
+use crate::signal::Decoder;
+
+/// Beside one period, for a scan is stamped at its first ray.
+const USUAL_AGE_S: f64 = 0.4;
+/// Longer than a backlog takes to drain after a stall.
+const AGE_HOLD_S: f64 = 1.0;
+/// Real robots often stamp 0.2 s ahead of the receiver. From a second on, tf lookups fail.
+const AHEAD_WARNING_S: f64 = 0.5;
+const AHEAD_ERROR_S: f64 = 1.0;
+/// A clock step or a restarted driver goes back once. This many steps back, each soon after the last, is a fault.
+const DISORDER_COUNT: u32 = 5;
+const DISORDER_GAP_S: f64 = 2.0;
+
+struct Watched {
+    subject: Subject,
+    max_age_s: f64,
+    frame_id: Option<String>,
+    /// The arrival, the stamp and the age of the last message.
+    last: Option<(f64, f64, Option<f64>)>,
+    /// When stamps last went back, by how much, and how often of late.
+    disorder: Option<(f64, f64, u32)>,
+    wrong_frame: Streak,
+    unreadable: Streak,
+}
+
+pub struct Stamps {
+    watched: Vec<Watched>,
+    /// By channel: its place in `watched`.
+    places: Vec<Option<usize>>,
+}
+
+impl Stamps {
+    pub fn new(profile: &Profile, decoder: &mut Decoder) -> Self {
+        let mut stamps = Self { watched: Vec::new(), places: Vec::new() };
+        for name in profile.subscriptions() {
+            let topic = profile.topic(name).cloned().unwrap_or_default();
+            // A latched or an event topic may be as old as it likes.
+            let usual_s = topic.rate_hz.map_or(f64::INFINITY, |rate_hz| USUAL_AGE_S + 1.0 / rate_hz);
+            let channel = decoder.topic_channel(name);
+            stamps.places.resize(stamps.places.len().max(channel + 1), None);
+            stamps.places[channel] = Some(stamps.watched.len());
+            let (last, disorder, wrong_frame, unreadable) = Default::default();
+            let (max_age_s, frame_id) = (topic.max_age_s.unwrap_or(usual_s), topic.frame_id);
+            stamps.watched.push(Watched { subject: name.into(), max_age_s, frame_id, last, disorder, wrong_frame, unreadable });
+        }
+        stamps
+    }
+}
+
+impl Monitor for Stamps {
+    fn observe(&mut self, input: &Input) {
+        let Some(place) = input.decoded.channel.and_then(|channel| *self.places.get(channel)?) else { return };
+        let (topic, at_s) = (&mut self.watched[place], input.event.at_s);
+        topic.unreadable.note(at_s, input.decoded.unreadable.clone());
+        let Some(header) = &input.decoded.header else { return };
+        let expected = topic.frame_id.as_ref().filter(|id| id.trim_start_matches('/') != header.frame_id.trim_start_matches('/'));
+        topic.wrong_frame.note(at_s, expected.map(|id| format!("its frame is \"{}\", not \"{id}\"", header.frame_id)));
+
+        let stamp_s = header.stamp.seconds();
+        if let Some((_, last_stamp_s, _)) = topic.last.filter(|last| stamp_s < last.1 && topic.max_age_s.is_finite()) {
+            let recent = topic.disorder.filter(|(then_s, ..)| at_s - then_s < DISORDER_GAP_S);
+            topic.disorder = Some((at_s, last_stamp_s - stamp_s, recent.map_or(1, |(.., count)| count.saturating_add(1))));
+        }
+        topic.last = Some((at_s, stamp_s, input.decoded.age_s.filter(|_| !input.has_simulation_time())));
+    }
+
+    fn assess(&mut self, context: &Context, findings: &mut Findings) {
+        for topic in &mut self.watched {
+            let subject = &topic.subject;
+            topic.unreadable.report(Kind::Unreadable, subject, 3, 0.2, findings);
+            topic.wrong_frame.report(Kind::WrongFrameId, subject, 3, 0.2, findings);
+            if let Some((_, back_s, count)) = topic.disorder.filter(|(then_s, ..)| context.now_s - then_s < FRESH_S) {
+                let message = format!("its stamps went back by {back_s:.3} s");
+                findings.push(Finding::new(Severity::error_if(count >= DISORDER_COUNT), Kind::StampOrder, subject, message));
+            }
+            let Some((heard_s, _, Some(age_s))) = topic.last else { continue };
+            if context.now_s - heard_s > topic.max_age_s.max(FRESH_S) || !topic.max_age_s.is_finite() {
+                continue;
+            }
+            if age_s > topic.max_age_s {
+                let message = format!("its stamps are {age_s:.2} s old on arrival");
+                findings.push(Finding::error(Kind::Late, subject, message).after(AGE_HOLD_S));
+            } else if -age_s > AHEAD_WARNING_S {
+                let severity = Severity::error_if(-age_s > AHEAD_ERROR_S.max(topic.max_age_s));
+                let message = format!("its stamps are {:.2} s ahead of the clock", -age_s);
+                findings.push(Finding::new(severity, Kind::FutureStamp, subject, message).after(AGE_HOLD_S));
+            }
+        }
+    }
+}
