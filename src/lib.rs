@@ -2,10 +2,12 @@
 
 pub mod cli;
 pub mod diagnosis;
+pub mod engine;
 pub mod localize;
 pub mod monitor;
 pub mod probe;
 pub mod profile;
+pub mod report;
 pub mod signal;
 pub mod source;
 pub mod text;

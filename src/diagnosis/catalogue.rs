@@ -1,5 +1,6 @@
 //! Every kind of fault: where it belongs, what it means and what to do.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::code::{
@@ -47,7 +48,7 @@ macro_rules! home {
 
 macro_rules! catalogue {
     ($($kind:ident $id:literal [$($home:tt)*] $effect:ident $meaning:literal $remedy:literal)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
         pub enum Kind { $(#[doc = $meaning] #[serde(rename = $id)] $kind,)* }
 
         impl Kind {

@@ -59,7 +59,7 @@ impl Ledger {
         &self.faults
     }
 
-    pub fn active(&self) -> impl Iterator<Item = &Fault> {
+    pub fn active(&self) -> impl Iterator<Item = &Fault> + Clone {
         self.open.iter().filter_map(|open| Some(&self.faults[open.fault?]))
     }
 
@@ -82,10 +82,15 @@ impl Ledger {
         outages.any(|fault| self.topology.ancestors(subject).contains(&&fault.subject))
     }
 
-    /// A finding in this stage that may yet become an error.
-    pub fn undecided(&self, stage: Stage) -> Option<&Subject> {
-        let undecided = |open: &&Open| open.stage == stage && open.fault.is_none() && open.severity == Severity::Error;
-        self.open.iter().find(undecided).map(|open| &open.subject)
+    /// Whether `subject`, or something that it depends on, is known to be at fault, so that waiting for it is idle.
+    pub fn is_known_out(&self, subject: &Subject) -> bool {
+        let is_its_own = |fault: &Fault| fault.is_error() && fault.subject == *subject && fault.kind != Kind::Unverified;
+        self.active().any(is_its_own) || self.has_outage_above(subject)
+    }
+
+    /// Whether a finding in this stage may soon become an error.
+    pub fn is_undecided(&self, stage: Stage) -> bool {
+        self.open.iter().any(|open| open.stage == stage && open.fault.is_none() && open.severity == Severity::Error)
     }
 
     pub fn update(&mut self, now_s: f64, findings: &Findings) {
@@ -98,11 +103,6 @@ impl Ledger {
         }
         self.review(now_s);
         self.forget_oldest();
-    }
-
-    /// Drops the faults that have cleared, for a fresh verdict.
-    pub fn forget_cleared(&mut self) {
-        self.forget(usize::MAX);
     }
 
     fn position(&self, finding: &Finding) -> Option<usize> {
@@ -251,7 +251,7 @@ impl Ledger {
         let mut stages_kept = Vec::new();
         for (at, fault) in std::mem::take(&mut self.faults).into_iter().enumerate() {
             let key = (fault.stage, fault.severity);
-            let decides = count != usize::MAX && fault.is_root() && !stages_kept.contains(&key);
+            let decides = fault.is_root() && !stages_kept.contains(&key);
             if decides {
                 stages_kept.push(key);
             } else if !fault.is_active() && dropped < count {

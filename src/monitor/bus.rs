@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::{Context, Input, Monitor};
 use crate::diagnosis::{Finding, Findings, Kind, Severity, Subject};
-use crate::profile;
+use crate::profile::{self, Stage};
 use crate::source::{Body, Frame, FrameKind};
 
 /// Error classes and controller states, from the kernel's `linux/can/error.h`.
@@ -88,6 +88,9 @@ impl Monitor for Bus {
     }
 
     fn assess(&mut self, context: &Context, findings: &mut Findings) {
+        if context.now_s < WINDOW_S / 4.0 {
+            findings.doubt(Stage::Can, &self.subject);
+        }
         let elapsed_s = context.now_s - self.window.0;
         if elapsed_s >= WINDOW_S / 2.0 {
             self.load = self.bitrate.map_or(0.0, |bitrate| self.window.1 as f64 / elapsed_s / f64::from(bitrate));

@@ -23,13 +23,14 @@ pub struct GraphMonitor {
     wrong: Vec<Finding>,
     /// Everything required has been there since the agent connected, so an absence is a loss.
     was_complete: bool,
+    connected_s: f64,
 }
 
 impl GraphMonitor {
     pub fn new(profile: &Profile) -> Self {
         let nodes = profile.ros.iter().flat_map(|ros| ros.nodes.clone()).collect();
         let topics = profile.topics().to_vec();
-        Self { nodes, topics, domain_id: 0, absent: Vec::new(), wrong: Vec::new(), was_complete: false }
+        Self { nodes, topics, domain_id: 0, absent: Vec::new(), wrong: Vec::new(), was_complete: false, connected_s: 0.0 }
     }
 
     fn read(&mut self, graph: &Graph) {
@@ -81,7 +82,7 @@ impl Monitor for GraphMonitor {
         match input.observation() {
             Some(Observation::Graph(graph)) => self.read(graph),
             Some(Observation::Agent(Agent::Connected { domain_id, .. })) => {
-                (self.domain_id, self.was_complete) = (*domain_id, false);
+                (self.domain_id, self.was_complete, self.connected_s) = (*domain_id, false, input.event.at_s);
             }
             _ => {}
         }
@@ -90,6 +91,9 @@ impl Monitor for GraphMonitor {
     fn assess(&mut self, context: &Context, findings: &mut Findings) {
         if context.graph.is_none() {
             return findings.wait_for(Stage::Ros, Subject::GRAPH);
+        }
+        if context.now_s - self.connected_s < 2.0 * SETTLE_S {
+            findings.doubt(Stage::Ros, Subject::GRAPH);
         }
         findings.found.extend_from_slice(&self.wrong);
         if self.was_complete || context.patience.nodes_overdue(context.now_s) {

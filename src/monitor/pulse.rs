@@ -8,6 +8,8 @@ use crate::profile::Stage;
 
 /// Lets the rest of a batch arrive before anything in it is missed.
 const CONFIRM_S: f64 = 0.019;
+/// Of anything slower, one message is all that a check waits for.
+const QUICK_HZ: f64 = 2.0;
 const SLOW_HOLD_S: f64 = 0.8;
 /// Intervals that scatter by more than this many periods mean bursts.
 const MAX_JITTER_PERIODS: f64 = 2.0;
@@ -50,6 +52,7 @@ pub fn judge(stream: &Stream, pulse: Pulse, context: &Context, findings: &mut Fi
     match (pulse, stream.cadence.rate_hz()) {
         (Pulse::Silent, _) => return findings.push(absence(stream, context)),
         (Pulse::Unwatched, _) => return,
+        (_, None) if stream.last_s.is_some() && stream.rate_hz < QUICK_HZ => {}
         (_, None) => findings.wait_for(stream.stage, subject),
         (_, Some(rate_hz)) if rate_hz < stream.min_rate_hz => {
             let message = format!("it comes at {rate_hz:.1} Hz, not {:.1} Hz", stream.rate_hz);

@@ -2,6 +2,7 @@
 //!
 //! The black box stores these as JSON, so a field that is added later needs a default.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -230,7 +231,7 @@ impl Graph {
 }
 
 /// Progress of `--bring-up` on one link or container.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct BringUp {
     pub step: BringUpStep,
     /// The interface or container.
@@ -239,7 +240,7 @@ pub struct BringUp {
     pub seconds: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum BringUpStep {
     Link,
@@ -247,7 +248,7 @@ pub enum BringUpStep {
     Start,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum BringUpOutcome {
     Begun,

@@ -1,0 +1,62 @@
+//! Whether anybody but scrutineer is commanding the vehicle.
+
+use crate::diagnosis::Subject;
+use crate::monitor::Input;
+use crate::profile::{Command, Sweep};
+use crate::signal::message::Message;
+use crate::source::Body;
+
+/// Beside the multiplexer's own timeout, the time that a commander's publisher may take to be discovered.
+const DISCOVERY_S: f64 = 0.3;
+
+pub struct Commanders {
+    /// Topics on which our own commands come back, and those on which they never do.
+    shared: [String; 2],
+    foreign: Vec<String>,
+    left: f64,
+    quiet_s: f64,
+    /// Since when topics have been reaching us at all.
+    listening_since_s: Option<f64>,
+    last: Option<(f64, Subject)>,
+}
+
+impl Commanders {
+    pub fn new(command: &Command, sweep: &Sweep) -> Self {
+        Self {
+            shared: [command.topic.clone(), sweep.topic.clone()],
+            foreign: command.inputs.iter().filter(|input| **input != sweep.topic).cloned().collect(),
+            left: sweep.left,
+            quiet_s: command.timeout_s + DISCOVERY_S,
+            listening_since_s: None,
+            last: None,
+        }
+    }
+
+    pub fn observe(&mut self, input: &Input, we_command: bool) {
+        if matches!(input.observation(), Some(crate::source::Observation::Agent(crate::source::observation::Agent::Lost { .. }))) {
+            self.listening_since_s = None;
+        }
+        let Body::Message(raw) = &input.event.body else { return };
+        self.listening_since_s.get_or_insert(input.event.at_s);
+        let name = &raw.topic.name;
+        let (forward, turn) = match &input.decoded.message {
+            Some(Message::Twist(twist)) => (twist.linear.x.abs() + twist.linear.y.abs(), twist.angular.z),
+            Some(Message::Ackermann(drive)) => (drive.speed.into(), drive.steering_angle.into()),
+            _ => (f64::NAN, f64::NAN),
+        };
+        let could_be_ours = we_command && forward == 0.0 && (turn == 0.0 || (turn.abs() - self.left.abs()).abs() < 1e-6);
+        if self.foreign.contains(name) || (self.shared.contains(name) && !could_be_ours) {
+            self.last = Some((input.event.at_s, name.as_str().into()));
+        }
+    }
+
+    /// The topic on which somebody has commanded of late.
+    pub fn active(&self, now_s: f64) -> Option<&Subject> {
+        self.last.as_ref().filter(|(at_s, _)| now_s - at_s < self.quiet_s).map(|(_, topic)| topic)
+    }
+
+    /// Whether we have listened long enough for silence to mean something.
+    pub fn has_listened(&self, now_s: f64) -> bool {
+        self.listening_since_s.is_some_and(|since_s| now_s - since_s >= self.quiet_s)
+    }
+}

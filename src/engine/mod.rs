@@ -1,0 +1,237 @@
+//! The one path that all data takes: events and ticks go in, faults and actions come out. No I/O and no clock.
+
+mod commanders;
+mod schedule;
+mod standstill;
+mod sweep;
+mod traffic;
+mod verdict;
+
+use std::collections::BTreeSet;
+
+use crate::diagnosis::{Finding, Findings, Kind, Ledger, Severity, Subject, Topology};
+use crate::monitor::{self, Context, Heartbeats, Input, Monitor, Patience};
+use crate::profile::{Profile, Stage};
+use crate::signal::Decoder;
+use crate::source::observation::{Agent, BringUp, BringUpOutcome, Graph};
+use crate::source::{Action, Body, Event, Observation};
+use schedule::Schedule;
+use standstill::Standstill;
+use sweep::Sweep;
+use traffic::Traffic;
+
+/// The time between two ticks. The shortest deadline is fifteen of these.
+pub const TICK_S: f64 = 0.02;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// Every fault since the start counts, and a failed stage blocks its dependants.
+    Check,
+    /// The faults that are active count.
+    Watch,
+    /// Every fault counts, and only what the recording holds is judged.
+    Replay,
+}
+
+pub struct Settings {
+    pub mode: Mode,
+    /// The stages to run. The others are taken as given.
+    pub stages: BTreeSet<Stage>,
+    /// Warnings count against the verdict too.
+    pub strict: bool,
+    pub patience: Patience,
+}
+
+pub struct Engine {
+    profile: Profile,
+    mode: Mode,
+    strict: bool,
+    now_s: f64,
+    decoder: Decoder,
+    heartbeats: Heartbeats,
+    monitors: Vec<Box<dyn Monitor>>,
+    patience: Patience,
+    findings: Findings,
+    ledger: Ledger,
+    schedule: Schedule,
+    standstill: Standstill,
+    sweep: Option<Sweep>,
+    traffic: Traffic,
+    graph: Option<Graph>,
+    bring_up: Vec<BringUp>,
+    /// The stages of which some event has given evidence.
+    heard: BTreeSet<Stage>,
+    actions: Vec<Action>,
+}
+
+impl Engine {
+    pub fn new(profile: &Profile, settings: Settings) -> Self {
+        let Settings { mode, mut stages, strict, patience } = settings;
+        stages.retain(|&stage| profile.has_stage(stage));
+        let (mut decoder, topology) = (Decoder::new(profile), Topology::new(profile));
+        let mut heartbeats = Heartbeats::new(profile, &mut decoder, &topology);
+        if stages.contains(&Stage::Ecu) {
+            heartbeats.expect_frames();
+        }
+        Self {
+            profile: profile.clone(),
+            mode,
+            strict,
+            now_s: 0.0,
+            monitors: monitor::all(profile, &mut decoder),
+            decoder,
+            heartbeats,
+            patience,
+            findings: Findings::default(),
+            ledger: Ledger::new(topology),
+            schedule: Schedule::new(profile, mode, &stages),
+            standstill: Standstill::new(profile),
+            sweep: Sweep::new(profile).filter(|_| stages.contains(&Stage::Steering)),
+            traffic: Traffic::default(),
+            graph: None,
+            bring_up: Vec::new(),
+            heard: BTreeSet::new(),
+            actions: Vec::new(),
+        }
+    }
+
+    pub fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    pub fn now_s(&self) -> f64 {
+        self.now_s
+    }
+
+    pub fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
+    pub fn heartbeats(&self) -> &Heartbeats {
+        &self.heartbeats
+    }
+
+    pub fn graph(&self) -> Option<&Graph> {
+        self.graph.as_ref()
+    }
+
+    /// Whether standstill is proven; if not, why.
+    pub fn standstill(&self) -> Result<(), String> {
+        self.standstill.proof(self.now_s)
+    }
+
+    /// Every stage has ended, and the steering is no longer being moved.
+    pub fn is_finished(&self) -> bool {
+        self.schedule.is_finished() && !self.is_sweeping()
+    }
+
+    pub fn is_sweeping(&self) -> bool {
+        self.sweep.as_ref().is_some_and(Sweep::is_moving)
+    }
+
+    /// Asks for a sweep, which runs when the interlocks allow. False if there is none to run.
+    pub fn request_sweep(&mut self) -> bool {
+        self.sweep.as_mut().map(|sweep| sweep.request(&mut self.actions)).is_some()
+    }
+
+    /// Ends any sweep by way of the centre. Keep ticking while `is_sweeping`.
+    pub fn interrupt(&mut self) {
+        if let Some(sweep) = self.sweep.as_mut().filter(|sweep| sweep.is_moving()) {
+            sweep.abort(self.now_s, sweep::unverified("the sweep was interrupted"));
+        }
+    }
+
+    /// Runs the stages again, for a fresh verdict with fresh times.
+    pub fn restart_stages(&mut self) {
+        self.schedule.restart();
+    }
+
+    /// Says that the recording is over, so that what has never come is missed. Nothing else has gone silent.
+    pub fn end_recording(&mut self) {
+        self.patience.end();
+    }
+
+    /// Takes one event, and gives it back decoded for whoever else wants it.
+    pub fn feed<'a>(&'a mut self, event: &'a Event) -> Input<'a> {
+        match &event.body {
+            Body::Observation(observation) => self.note(event.at_s, observation),
+            Body::Frame(_) | Body::Message(_) => {}
+        }
+        self.decoder.decode(event);
+        let input = Input { event, decoded: self.decoder.decoded(), channels: self.decoder.channels() };
+        self.heartbeats.observe(&input);
+        self.monitors.iter_mut().for_each(|monitor| monitor.observe(&input));
+        self.standstill.observe(&input);
+        self.sweep.iter_mut().for_each(|sweep| sweep.observe(&input));
+        self.traffic.observe(&input);
+        input
+    }
+
+    fn note(&mut self, at_s: f64, observation: &Observation) {
+        self.patience.observe(at_s, observation);
+        match observation {
+            Observation::Graph(graph) => self.graph = Some(graph.clone()),
+            Observation::Agent(Agent::Lost { .. } | Agent::Unusable { .. }) => self.graph = None,
+            Observation::BringUp(step) => {
+                self.bring_up.retain(|earlier| (earlier.step, &earlier.name) != (step.step, &step.name));
+                self.bring_up.push(step.clone());
+            }
+            Observation::Host(_) => drop(self.heard.insert(Stage::Host)),
+            Observation::Network(_) => drop(self.heard.insert(Stage::Network)),
+            Observation::Daemon(_) | Observation::Container { .. } => drop(self.heard.insert(Stage::Docker)),
+            _ => {}
+        }
+    }
+
+    /// Judges all that has been fed. `wall_s` only stamps what is published.
+    pub fn tick(&mut self, now_s: f64, wall_s: f64, extra: &[Finding]) -> std::vec::Drain<'_, Action> {
+        self.now_s = now_s;
+        self.schedule.start_due(now_s, &self.ledger, &mut self.patience);
+        self.collect_findings(wall_s);
+        self.findings.found.extend_from_slice(extra);
+        let is_bringing_up = self.bring_up.iter().any(|step| step.outcome == BringUpOutcome::Begun);
+        let is_patient = is_bringing_up || self.patience.is_starting(now_s);
+        self.schedule.note_lacking(now_s, is_patient, &self.ledger, &mut self.findings);
+        self.keep_findings_that_count();
+        self.ledger.update(now_s, &self.findings);
+        self.schedule.end_settled(now_s, &self.ledger, &self.findings);
+        self.actions.drain(..)
+    }
+
+    fn collect_findings(&mut self, wall_s: f64) {
+        let context = Context {
+            now_s: self.now_s,
+            ledger: &self.ledger,
+            heartbeats: &self.heartbeats,
+            patience: &self.patience,
+            graph: self.graph.as_ref(),
+            sweeping: self.sweep.as_ref().is_some_and(Sweep::is_moving),
+        };
+        self.findings.clear();
+        self.heartbeats.assess(&context, &mut self.findings);
+        self.monitors.iter_mut().for_each(|monitor| monitor.assess(&context, &mut self.findings));
+        if let Some(sweep) = self.sweep.as_mut().filter(|_| self.schedule.is_open(Stage::Steering)) {
+            let failed = self.schedule.failed_dependency(Stage::Steering, self.ledger.active());
+            let veto = failed.map(|stage| format!("the {stage} stage has failed"));
+            let step = sweep::Step { context: &context, standstill: &self.standstill, veto, wall_s };
+            sweep.step(&step, &mut self.findings, &mut self.actions);
+        }
+    }
+
+    /// Drops the findings of stages that do not run, and softens those of optional ones.
+    fn keep_findings_that_count(&mut self) {
+        let (schedule, topology) = (&self.schedule, self.ledger.topology());
+        self.findings.found.retain_mut(|finding| {
+            // Even with `ros` taken as given, the stages that need the agent cannot do without it.
+            if finding.subject.as_str() == Subject::AGENT && schedule.slot(Stage::Ros).is_none() {
+                finding.stage = Stage::ALL.into_iter().find(|&stage| stage > Stage::Ros && schedule.is_open(stage));
+            }
+            let stage = topology.home(finding).0;
+            if self.profile.stages.get(&stage).is_some_and(|settings| settings.optional) {
+                finding.severity = Severity::Warn;
+            }
+            // Trouble with time bears on every stage.
+            schedule.is_open(stage) || matches!(finding.kind, Kind::Starved | Kind::ClockStep)
+        });
+    }
+}

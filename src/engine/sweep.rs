@@ -1,0 +1,258 @@
+//! The steering test: left, right and back to the centre, on a vehicle that provably stands still.
+
+use super::commanders::Commanders;
+use super::standstill::Standstill;
+use crate::diagnosis::{Finding, Findings, Kind, Subject};
+use crate::monitor::{Context, Input};
+use crate::profile::{self, CommandType, Profile, Stage};
+use crate::report::{Leg, SweepReport, Target};
+use crate::signal::message::{self, AckermannDriveStamped, Header, Twist, TwistStamped, Vector3};
+use crate::signal::reading::Value;
+use crate::source::{Action, Publication};
+
+/// How long to wait for standstill and for the other commanders to fall quiet.
+const INTERLOCK_WAIT_S: f64 = 3.0;
+const COMMAND_PERIOD_S: f64 = 0.05;
+/// The centre is asked for at least this long, so that one lost message cannot leave the steering turned.
+const LEAST_CENTRING_S: f64 = 0.25;
+/// After an abort, nobody wants to wait for a steering that does not come back.
+const ABORT_CENTRING_S: f64 = 1.5;
+const FEEDBACK_FRESH_S: f64 = 0.5;
+/// Our last commands may still be on their way back for this long.
+const ECHO_S: f64 = 0.5;
+/// A steering that moved less than this is jammed or dead, and forcing it the other way tells nothing more.
+const MOVED_DEG: f64 = 2.0;
+/// The slower side may be this much slower, as the feedback's period blurs short moves.
+const MAX_ASYMMETRY: f64 = 0.6;
+/// In a shorter move, the delay before it starts hides the speed.
+const TIMEABLE_S: f64 = 0.3;
+
+enum State {
+    Idle,
+    /// Asked for, and waiting for the interlocks.
+    Wanted { since_s: Option<f64> },
+    Moving { leg: Leg, since_s: f64, limit_s: f64 },
+}
+
+pub struct Sweep {
+    settings: profile::Sweep,
+    base_frame: String,
+    commanders: Commanders,
+    state: State,
+    /// When the steering angle was last heard, and its value.
+    angle_deg: Option<(f64, f64)>,
+    commanded_s: f64,
+    /// What the last sweep found. It stands until the next.
+    found: Vec<Finding>,
+    report: Option<SweepReport>,
+}
+
+/// What a sweep may use at a tick.
+pub struct Step<'a> {
+    pub context: &'a Context<'a>,
+    pub standstill: &'a Standstill,
+    /// Why the stages that it depends on forbid it, if they do.
+    pub veto: Option<String>,
+    pub wall_s: f64,
+}
+
+impl Sweep {
+    pub fn new(profile: &Profile) -> Option<Self> {
+        let settings = profile.sweep.clone()?;
+        Some(Self {
+            commanders: Commanders::new(profile.command.as_ref()?, &settings),
+            settings,
+            base_frame: profile.vehicle.base_frame.clone(),
+            state: State::Idle,
+            angle_deg: None,
+            commanded_s: f64::NEG_INFINITY,
+            found: Vec::new(),
+            report: None,
+        })
+    }
+
+    pub fn request(&mut self, actions: &mut Vec<Action>) {
+        if !self.is_moving() {
+            (self.state, self.found, self.report) = (State::Wanted { since_s: None }, Vec::new(), None);
+            let Publication { topic, type_name, .. } = self.command(Target::Centre, 0.0);
+            actions.push(Action::Advertise { topic, type_name });
+        }
+    }
+
+    pub fn is_moving(&self) -> bool {
+        matches!(self.state, State::Moving { .. })
+    }
+
+    pub fn report(&self) -> Option<&SweepReport> {
+        self.report.as_ref()
+    }
+
+    pub fn observe(&mut self, input: &Input) {
+        self.commanders.observe(input, input.event.at_s - self.commanded_s < ECHO_S);
+        for reading in &input.decoded.readings {
+            let Value::Steering { angle_rad } = reading.value else { continue };
+            // Rounded, so that the way through radians cannot turn 22 into 21.999.
+            let angle_deg = (angle_rad.to_degrees() * 1e3).round() / 1e3;
+            self.angle_deg = Some((input.event.at_s, angle_deg));
+            if let State::Moving { leg, since_s, .. } = &mut self.state
+                && !leg.reached
+            {
+                (leg.angle_deg, leg.seconds) = (angle_deg, (input.event.at_s - *since_s).max(0.0));
+                leg.reached = match leg.target {
+                    Target::Left => angle_deg >= self.settings.reach_deg,
+                    Target::Right => angle_deg <= -self.settings.reach_deg,
+                    Target::Centre => angle_deg.abs() <= self.settings.centre_deg,
+                };
+            }
+        }
+    }
+
+    /// Gives up: at once if nothing was sent, and otherwise by way of the centre.
+    pub fn abort(&mut self, now_s: f64, finding: Finding) {
+        match &self.state {
+            State::Idle => return,
+            State::Wanted { .. } => self.state = State::Idle,
+            State::Moving { .. } if self.report.as_ref().is_some_and(|report| report.aborted.is_some()) => return,
+            State::Moving { .. } => {
+                self.report.get_or_insert_default().aborted = Some(finding.message.clone());
+                self.begin(Target::Centre, now_s, ABORT_CENTRING_S);
+            }
+        }
+        self.found.push(finding);
+    }
+
+    pub fn step(&mut self, step: &Step, findings: &mut Findings, actions: &mut Vec<Action>) {
+        let now_s = step.context.now_s;
+        match &mut self.state {
+            State::Idle => {}
+            State::Wanted { since_s } => {
+                let waited_s = now_s - *since_s.get_or_insert(now_s);
+                match self.interlock(step, step.standstill.proof(now_s)) {
+                    None if self.commanders.has_listened(now_s) => self.begin(Target::Left, now_s, self.settings.timeout_s),
+                    _ if waited_s < INTERLOCK_WAIT_S => {}
+                    obstacle => self.abort(now_s, obstacle.unwrap_or_else(|| unverified("no topic could be heard"))),
+                }
+            }
+            State::Moving { .. } => {
+                if let Some(mut obstacle) = self.interlock(step, step.standstill.holds(now_s)) {
+                    obstacle.message = format!("the sweep was cut short: {}", obstacle.message);
+                    self.abort(now_s, obstacle);
+                }
+                self.end_leg_if_due(now_s, actions);
+            }
+        }
+        if let State::Moving { leg, .. } = &self.state
+            && now_s - self.commanded_s >= COMMAND_PERIOD_S
+        {
+            // The farewell first: from the first command on, the agent centres the steering if we die.
+            actions.push(Action::Farewell(Some(self.command(Target::Centre, step.wall_s))));
+            actions.push(Action::Publish(self.command(leg.target, step.wall_s)));
+            self.commanded_s = now_s;
+        }
+        self.assess(findings);
+    }
+
+    pub fn assess(&self, findings: &mut Findings) {
+        findings.found.extend_from_slice(&self.found);
+        if !matches!(self.state, State::Idle) {
+            findings.wait_for(Stage::Steering, "the sweep");
+        }
+    }
+
+    /// What forbids moving the steering now, if anything does.
+    fn interlock(&self, step: &Step, standstill: Result<(), String>) -> Option<Finding> {
+        let (now_s, topic) = (step.context.now_s, &self.settings.topic);
+        let error = |kind, message: String| Some(Finding::error(kind, Subject::STEERING, message));
+        let has_listener = step.context.graph.map(|graph| graph.topic(topic).is_some_and(|topic| !topic.subscribers.is_empty()));
+        if let Err(reason) = standstill {
+            error(Kind::NotAtStandstill, reason)
+        } else if let Some(other) = self.commanders.active(now_s) {
+            error(Kind::OtherCommander, format!("somebody else publishes on {other}"))
+        } else if let Some(reason) = &step.veto {
+            Some(unverified(reason))
+        } else if self.angle_deg.is_none_or(|(at_s, _)| now_s - at_s > FEEDBACK_FRESH_S) {
+            Some(unverified("the steering angle is not being heard"))
+        } else {
+            match has_listener {
+                None => Some(unverified("the agent is not connected")),
+                Some(false) => error(Kind::NobodyListens, format!("no node subscribes to {topic}")),
+                Some(true) => None,
+            }
+        }
+    }
+
+    fn begin(&mut self, target: Target, now_s: f64, limit_s: f64) {
+        let from_deg = self.angle_deg.map_or(0.0, |(_, angle_deg)| angle_deg);
+        let leg = Leg { target, from_deg, angle_deg: from_deg, seconds: 0.0, reached: false };
+        (self.state, self.commanded_s) = (State::Moving { leg, since_s: now_s, limit_s }, now_s - COMMAND_PERIOD_S - 1e-6);
+    }
+
+    fn end_leg_if_due(&mut self, now_s: f64, actions: &mut Vec<Action>) {
+        let State::Moving { leg, since_s, limit_s } = self.state else { return };
+        let least_s = if leg.target == Target::Centre { LEAST_CENTRING_S } else { 0.0 };
+        if now_s - since_s < if leg.reached { least_s } else { limit_s } {
+            return;
+        }
+        let report = self.report.get_or_insert_default();
+        report.legs.push(leg);
+        if !leg.reached && report.aborted.is_none() {
+            let (kind, wanted) = match leg.target {
+                Target::Left => (Kind::LeftNotReached, format!("{}°", self.settings.reach_deg)),
+                Target::Right => (Kind::RightNotReached, format!("-{}°", self.settings.reach_deg)),
+                Target::Centre => (Kind::NotCentred, format!("within {}° of the centre", self.settings.centre_deg)),
+            };
+            let message = format!("it stood at {:.0}° after {limit_s} s, not {wanted}", leg.angle_deg);
+            self.found.push(Finding::error(kind, Subject::STEERING, message));
+        }
+        let is_jammed = !leg.reached && (leg.angle_deg - leg.from_deg).abs() < MOVED_DEG;
+        match leg.target {
+            Target::Left if !is_jammed => self.begin(Target::Right, now_s, limit_s),
+            Target::Left | Target::Right => self.begin(Target::Centre, now_s, limit_s),
+            Target::Centre => {
+                self.judge_symmetry();
+                self.state = State::Idle;
+                actions.push(Action::Farewell(None));
+            }
+        }
+    }
+
+    fn judge_symmetry(&mut self) {
+        let Some(report) = &mut self.report else { return };
+        let [left, right, ..] = report.legs[..] else { return };
+        if !(left.reached && right.reached && right.target == Target::Right && left.seconds.min(right.seconds) > 0.0) {
+            return;
+        }
+        let [left_dps, right_dps] = [left, right].map(|leg| (leg.angle_deg - leg.from_deg).abs() / leg.seconds);
+        let asymmetry = (left_dps - right_dps) / left_dps.max(right_dps);
+        report.asymmetry = Some(asymmetry).filter(|asymmetry| asymmetry.is_finite());
+        let is_timeable = left.seconds.min(right.seconds) >= TIMEABLE_S && left.from_deg.abs() <= self.settings.centre_deg;
+        if asymmetry.abs() > MAX_ASYMMETRY && is_timeable {
+            let message = format!("it moves at {left_dps:.0}°/s to the left and {right_dps:.0}°/s to the right");
+            self.found.push(Finding::warn(Kind::SteeringAsymmetric, Subject::STEERING, message));
+        }
+    }
+
+    /// A command that steers and asks for no throttle: every other field is zero.
+    fn command(&self, target: Target, wall_s: f64) -> Publication {
+        let turn = match target {
+            Target::Left => self.settings.left,
+            Target::Right => -self.settings.left,
+            Target::Centre => 0.0,
+        };
+        let header = Header::new(wall_s, &self.base_frame);
+        let twist = Twist { angular: Vector3 { z: turn, ..Vector3::default() }, ..Twist::default() };
+        let (type_name, cdr) = match self.settings.message {
+            CommandType::Twist => (message::TWIST, message::encode(&twist)),
+            CommandType::TwistStamped => (message::TWIST_STAMPED, message::encode(&TwistStamped { header, twist })),
+            CommandType::Ackermann => {
+                let drive = AckermannDriveStamped { header, steering_angle: turn as f32, ..Default::default() };
+                (message::ACKERMANN, message::encode(&drive))
+            }
+        };
+        Publication { topic: self.settings.topic.clone(), type_name: type_name.into(), cdr }
+    }
+}
+
+pub fn unverified(reason: &str) -> Finding {
+    Finding::error(Kind::Unverified, Subject::STEERING, reason).in_stage(Stage::Steering)
+}
