@@ -34,16 +34,36 @@ pub enum Effect {
 }
 
 macro_rules! home {
-    (any) => { Home::Named };
-    (subject $bit:ident) => { Home::Subject(EcuCode::$bit) };
-    (can $bit:ident) => { Home::Stage(Stage::Can, CanCode::$bit.bits()) };
-    (network $bit:ident) => { Home::Stage(Stage::Network, NetworkCode::$bit.bits()) };
-    (host $bit:ident) => { Home::Stage(Stage::Host, HostCode::$bit.bits()) };
-    (docker $bit:ident) => { Home::Stage(Stage::Docker, DockerCode::$bit.bits()) };
-    (ecu $bit:ident) => { Home::Stage(Stage::Ecu, EcuCode::$bit.bits()) };
-    (ros $bit:ident) => { Home::Stage(Stage::Ros, RosCode::$bit.bits()) };
-    (localization $bit:ident) => { Home::Stage(Stage::Localization, LocalizationCode::$bit.bits()) };
-    (steering $bit:ident) => { Home::Stage(Stage::Steering, SteeringCode::$bit.bits()) };
+    (any) => {
+        Home::Named
+    };
+    (subject $bit:ident) => {
+        Home::Subject(EcuCode::$bit)
+    };
+    (can $bit:ident) => {
+        Home::Stage(Stage::Can, CanCode::$bit.bits())
+    };
+    (network $bit:ident) => {
+        Home::Stage(Stage::Network, NetworkCode::$bit.bits())
+    };
+    (host $bit:ident) => {
+        Home::Stage(Stage::Host, HostCode::$bit.bits())
+    };
+    (docker $bit:ident) => {
+        Home::Stage(Stage::Docker, DockerCode::$bit.bits())
+    };
+    (ecu $bit:ident) => {
+        Home::Stage(Stage::Ecu, EcuCode::$bit.bits())
+    };
+    (ros $bit:ident) => {
+        Home::Stage(Stage::Ros, RosCode::$bit.bits())
+    };
+    (localization $bit:ident) => {
+        Home::Stage(Stage::Localization, LocalizationCode::$bit.bits())
+    };
+    (steering $bit:ident) => {
+        Home::Stage(Stage::Steering, SteeringCode::$bit.bits())
+    };
 }
 
 macro_rules! catalogue {

@@ -35,8 +35,21 @@ pub struct Finding {
 }
 
 impl Finding {
-    pub fn new(severity: Severity, kind: Kind, subject: impl Into<Subject>, message: impl Into<String>) -> Self {
-        Self { kind, subject: subject.into(), severity, message: message.into(), remedy: None, stage: None, hold_s: 0.0 }
+    pub fn new(
+        severity: Severity,
+        kind: Kind,
+        subject: impl Into<Subject>,
+        message: impl Into<String>,
+    ) -> Self {
+        Self {
+            kind,
+            subject: subject.into(),
+            severity,
+            message: message.into(),
+            remedy: None,
+            stage: None,
+            hold_s: 0.0,
+        }
     }
 
     pub fn error(kind: Kind, subject: impl Into<Subject>, message: impl Into<String>) -> Self {

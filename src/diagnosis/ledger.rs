@@ -78,26 +78,33 @@ impl Ledger {
 
     /// Whether something that `subject` depends on is known to be out.
     pub fn has_outage_above(&self, subject: &Subject) -> bool {
-        let mut outages = self.active().filter(|fault| fault.is_error() && fault.kind.entry().effect == Effect::Outage);
+        let mut outages =
+            self.active().filter(|fault| fault.is_error() && fault.kind.entry().effect == Effect::Outage);
         outages.any(|fault| self.topology.ancestors(subject).contains(&&fault.subject))
     }
 
     /// Whether `subject`, or something that it depends on, is known to be at fault, so that waiting for it is idle.
     pub fn is_known_out(&self, subject: &Subject) -> bool {
-        let is_its_own = |fault: &Fault| fault.is_error() && fault.subject == *subject && fault.kind != Kind::Unverified;
+        let is_its_own =
+            |fault: &Fault| fault.is_error() && fault.subject == *subject && fault.kind != Kind::Unverified;
         self.active().any(is_its_own) || self.has_outage_above(subject)
     }
 
     /// Whether a finding in this stage may soon become an error.
     pub fn is_undecided(&self, stage: Stage) -> bool {
-        self.open.iter().any(|open| open.stage == stage && open.fault.is_none() && open.severity == Severity::Error)
+        self.open
+            .iter()
+            .any(|open| open.stage == stage && open.fault.is_none() && open.severity == Severity::Error)
     }
 
     pub fn update(&mut self, now_s: f64, findings: &Findings) {
         self.changes.clear();
-        let mut due: Vec<&Finding> = findings.found.iter().filter(|found| self.note(now_s, found, findings)).collect();
+        let mut due: Vec<&Finding> =
+            findings.found.iter().filter(|found| self.note(now_s, found, findings)).collect();
         // Causes before their consequences, and errors before warnings.
-        due.sort_by_cached_key(|found| (found.severity == Severity::Warn, self.topology.ancestors(&found.subject).len()));
+        due.sort_by_cached_key(|found| {
+            (found.severity == Severity::Warn, self.topology.ancestors(&found.subject).len())
+        });
         for finding in due {
             self.raise(now_s, finding);
         }
@@ -132,12 +139,15 @@ impl Ledger {
         if open.fault.is_some() || overdue_s < 0.0 {
             return false;
         }
-        let is_suspect = |subject: &&Subject| findings.suspects.contains(subject) && !self.has_error(subject.as_str());
+        let is_suspect =
+            |subject: &&Subject| findings.suspects.contains(subject) && !self.has_error(subject.as_str());
         overdue_s >= SUSPECT_WAIT_S || !self.topology.ancestors(&finding.subject).iter().any(is_suspect)
     }
 
     fn raise(&mut self, now_s: f64, finding: &Finding) {
-        let Some(index) = self.position(finding).filter(|&index| self.open[index].fault.is_none()) else { return };
+        let Some(index) = self.position(finding).filter(|&index| self.open[index].fault.is_none()) else {
+            return;
+        };
         let is_twin = |fault: &Fault| fault.kind == finding.kind && fault.subject == finding.subject;
         if self.active().any(|fault| is_twin(fault) && fault.severity > finding.severity) {
             return;
@@ -180,7 +190,8 @@ impl Ledger {
             return cause.is_error() && cause.kind != effect.kind && cause.raised_s <= effect.raised_s;
         }
         let is_stamp = matches!(effect.kind, Kind::Late | Kind::FutureStamp | Kind::StampOrder);
-        let can_cause = cause.kind.entry().effect == Effect::Outage || effect.kind.entry().effect == Effect::BadData;
+        let can_cause =
+            cause.kind.entry().effect == Effect::Outage || effect.kind.entry().effect == Effect::BadData;
         (cause.kind == Kind::ClockStep && is_stamp)
             || (can_cause && self.topology.ancestors(&effect.subject).contains(&&cause.subject))
     }
@@ -188,7 +199,8 @@ impl Ledger {
     fn root_cause(&self, effect: &Fault) -> Option<Subject> {
         // A fault of the same subject counts only if it is a root, or two of them would excuse each other.
         let causes = self.active().filter(|cause| cause.subject != effect.subject || cause.is_root());
-        let cause = causes.filter(|cause| self.explains(cause, effect)).min_by_key(|cause| !cause.is_root())?;
+        let cause =
+            causes.filter(|cause| self.explains(cause, effect)).min_by_key(|cause| !cause.is_root())?;
         Some(cause.caused_by.clone().unwrap_or_else(|| cause.subject.clone()))
     }
 
@@ -288,7 +300,11 @@ mod tests {
     }
 
     fn causes(ledger: &Ledger) -> Vec<(&str, Option<&str>)> {
-        ledger.faults().iter().map(|f| (f.subject.as_str(), f.caused_by.as_ref().map(Subject::as_str))).collect()
+        ledger
+            .faults()
+            .iter()
+            .map(|f| (f.subject.as_str(), f.caused_by.as_ref().map(Subject::as_str)))
+            .collect()
     }
 
     const ANGLE: &str = "/GET_0x7d0_Get_SteeringAngle";
@@ -330,7 +346,10 @@ mod tests {
         report(&mut ledger, 0..100, &[silent("/imu")], &[]);
         report(&mut ledger, 100..105, &[silent("/imu"), silent("/scan")], &[]);
         report(&mut ledger, 105..106, &[silent("/imu"), silent("/scan"), died], &[]);
-        assert_eq!(causes(&ledger), [("/imu", None), ("/scan", Some("container:ap4hwi")), ("container:ap4hwi", None)]);
+        assert_eq!(
+            causes(&ledger),
+            [("/imu", None), ("/scan", Some("container:ap4hwi")), ("container:ap4hwi", None)]
+        );
     }
 
     #[test]

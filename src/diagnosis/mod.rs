@@ -6,8 +6,8 @@ mod fault;
 mod ledger;
 mod topology;
 
-pub use catalogue::Kind;
 pub use crate::profile::Subject;
+pub use catalogue::Kind;
 pub use fault::{Fault, Finding, Findings, Severity};
 pub use ledger::{Change, Ledger};
 pub use topology::Topology;

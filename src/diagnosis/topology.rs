@@ -170,14 +170,16 @@ impl Topology {
     }
 
     fn place_sensors(&mut self, profile: &Profile) {
-        let mut place = |subject: Subject, bit: SensorsCode| self.homes.insert(subject, (Stage::Sensors, bit.bits()));
+        let mut place =
+            |subject: Subject, bit: SensorsCode| self.homes.insert(subject, (Stage::Sensors, bit.bits()));
         let wheels = profile.wheels.each.iter().map(|wheel| (&wheel.signal, SensorsCode::WHEELS));
         let steering = profile.steering.iter().map(|steering| (&steering.angle, SensorsCode::STEERING));
         for (signal, bit) in wheels.chain(steering) {
             for name in signal.topics() {
                 // Whatever else is decoded from the sensor's frame is part of that sensor.
                 let frame = profile.topic(name).and_then(|topic| topic.from_frame);
-                let siblings = profile.topics().iter().filter(|topic| frame.is_some() && topic.from_frame == frame);
+                let siblings =
+                    profile.topics().iter().filter(|topic| frame.is_some() && topic.from_frame == frame);
                 for name in siblings.map(|topic| &*topic.name).chain([name]) {
                     place(name.into(), bit);
                 }

@@ -33,7 +33,10 @@ impl Commanders {
     }
 
     pub fn observe(&mut self, input: &Input, we_command: bool) {
-        if matches!(input.observation(), Some(crate::source::Observation::Agent(crate::source::observation::Agent::Lost { .. }))) {
+        if matches!(
+            input.observation(),
+            Some(crate::source::Observation::Agent(crate::source::observation::Agent::Lost { .. }))
+        ) {
             self.listening_since_s = None;
         }
         let Body::Message(raw) = &input.event.body else { return };
@@ -44,7 +47,8 @@ impl Commanders {
             Some(Message::Ackermann(drive)) => (drive.speed.into(), drive.steering_angle.into()),
             _ => (f64::NAN, f64::NAN),
         };
-        let could_be_ours = we_command && forward == 0.0 && (turn == 0.0 || (turn.abs() - self.left.abs()).abs() < 1e-6);
+        let could_be_ours =
+            we_command && forward == 0.0 && (turn == 0.0 || (turn.abs() - self.left.abs()).abs() < 1e-6);
         if self.foreign.contains(name) || (self.shared.contains(name) && !could_be_ours) {
             self.last = Some((input.event.at_s, name.as_str().into()));
         }

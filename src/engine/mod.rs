@@ -224,7 +224,8 @@ impl Engine {
         self.findings.found.retain_mut(|finding| {
             // Even with `ros` taken as given, the stages that need the agent cannot do without it.
             if finding.subject.as_str() == Subject::AGENT && schedule.slot(Stage::Ros).is_none() {
-                finding.stage = Stage::ALL.into_iter().find(|&stage| stage > Stage::Ros && schedule.is_open(stage));
+                finding.stage =
+                    Stage::ALL.into_iter().find(|&stage| stage > Stage::Ros && schedule.is_open(stage));
             }
             let stage = topology.home(finding).0;
             if self.profile.stages.get(&stage).is_some_and(|settings| settings.optional) {

@@ -16,8 +16,12 @@ const DOUBT_S: f64 = 4.0;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Phase {
     Waiting,
-    Running { since_s: f64 },
-    Done { seconds: f64 },
+    Running {
+        since_s: f64,
+    },
+    Done {
+        seconds: f64,
+    },
     /// It never ran, because a dependency failed.
     Blocked,
 }
@@ -42,9 +46,20 @@ pub struct Schedule {
 impl Schedule {
     pub fn new(profile: &Profile, mode: Mode, stages: &BTreeSet<Stage>) -> Self {
         let slot = |&stage: &Stage| {
-            let dependencies = profile.dependencies(stage).filter(|dependency| stages.contains(dependency)).collect();
+            let dependencies =
+                profile.dependencies(stage).filter(|dependency| stages.contains(dependency)).collect();
             let give_up_s = GIVE_UP_S + longest_wait_s(profile, stage);
-            (stage, Slot { phase: Phase::Waiting, is_open: false, lacking: None, dependencies, give_up_s, evidence_s: 0.0 })
+            (
+                stage,
+                Slot {
+                    phase: Phase::Waiting,
+                    is_open: false,
+                    lacking: None,
+                    dependencies,
+                    give_up_s,
+                    evidence_s: 0.0,
+                },
+            )
         };
         Self { mode, slots: stages.iter().map(slot).collect() }
     }
@@ -71,21 +86,28 @@ impl Schedule {
     }
 
     /// The dependency, direct or not, whose errors leave this stage without meaning.
-    pub fn failed_dependency<'a>(&self, stage: Stage, faults: impl Iterator<Item = &'a Fault> + Clone) -> Option<Stage> {
+    pub fn failed_dependency<'a>(
+        &self,
+        stage: Stage,
+        faults: impl Iterator<Item = &'a Fault> + Clone,
+    ) -> Option<Stage> {
         let mut errors = faults.clone().filter(|fault| fault.is_error());
         let steering_needs = (SensorsCode::WHEELS | SensorsCode::STEERING).bits();
         let direct = self.slots.get(&stage)?.dependencies.iter().find_map(|&dependency| {
             let has_failed = errors.clone().any(|fault| fault.stage == dependency);
             self.failed_dependency(dependency, faults.clone()).or(has_failed.then_some(dependency))
         });
-        let lacks_sensors = stage == Stage::Steering && errors.any(|f| f.stage == Stage::Sensors && f.code & steering_needs != 0);
+        let lacks_sensors = stage == Stage::Steering
+            && errors.any(|f| f.stage == Stage::Sensors && f.code & steering_needs != 0);
         direct.or(lacks_sensors.then_some(Stage::Sensors))
     }
 
     /// Starts the stages whose turn has come.
     pub fn start_due(&mut self, now_s: f64, ledger: &Ledger, patience: &mut Patience) {
         for stage in Stage::ALL {
-            let Some(slot) = self.slots.get(&stage).filter(|slot| slot.phase == Phase::Waiting) else { continue };
+            let Some(slot) = self.slots.get(&stage).filter(|slot| slot.phase == Phase::Waiting) else {
+                continue;
+            };
             let is_due = slot.dependencies.iter().all(|&dependency| self.has_ended(dependency))
                 && (stage != Stage::Steering || self.has_ended(Stage::Sensors))
                 // So that a missing ECU is known before the topics that it feeds are missed.
@@ -94,9 +116,11 @@ impl Schedule {
                 continue;
             }
             // A watchdog looks on behind a failure; the diagnosis puts what it finds under that cause.
-            let is_blocked = self.mode == Mode::Check && self.failed_dependency(stage, ledger.faults().iter()).is_some();
+            let is_blocked =
+                self.mode == Mode::Check && self.failed_dependency(stage, ledger.faults().iter()).is_some();
             let Some(slot) = self.slots.get_mut(&stage) else { continue };
-            (slot.phase, slot.is_open) = if is_blocked { (Phase::Blocked, false) } else { (Phase::Running { since_s: now_s }, true) };
+            (slot.phase, slot.is_open) =
+                if is_blocked { (Phase::Blocked, false) } else { (Phase::Running { since_s: now_s }, true) };
             if slot.is_open {
                 patience.open(stage, now_s);
             }
@@ -105,15 +129,17 @@ impl Schedule {
 
     /// Notes what each stage still lacks, and gives up on those that have lacked it for too long.
     pub fn note_lacking(&mut self, now_s: f64, is_patient: bool, ledger: &Ledger, findings: &mut Findings) {
-        for (&stage, slot) in self.slots.iter_mut().filter(|(_, slot)| slot.is_open && self.mode != Mode::Replay) {
+        for (&stage, slot) in
+            self.slots.iter_mut().filter(|(_, slot)| slot.is_open && self.mode != Mode::Replay)
+        {
             let awaited = findings.awaited.iter().filter(|(of, _)| *of == stage).map(|(_, subject)| subject);
             let mut unexplained = awaited.filter(|subject| !ledger.is_known_out(subject));
-            let since_s = slot.lacking.as_ref().filter(|_| !is_patient).map_or(now_s, |(_, since_s)| *since_s);
+            let since_s =
+                slot.lacking.as_ref().filter(|_| !is_patient).map_or(now_s, |(_, since_s)| *since_s);
             slot.lacking = unexplained.next().map(|subject| (subject.clone(), since_s));
             if let Some((subject, _)) = slot.lacking.as_ref().filter(|_| now_s - since_s > slot.give_up_s) {
                 let message = format!("nothing has been learnt of it for {:.0} s", slot.give_up_s);
                 findings.push(Finding::error(Kind::Unverified, subject, message).in_stage(stage));
-
             }
         }
     }
@@ -122,7 +148,8 @@ impl Schedule {
     pub fn end_settled(&mut self, now_s: f64, ledger: &Ledger, findings: &Findings) {
         for (&stage, slot) in self.slots.iter_mut().filter(|_| self.mode != Mode::Replay) {
             let Phase::Running { since_s } = slot.phase else { continue };
-            let is_doubtful = ledger.is_undecided(stage) || findings.doubted.iter().any(|(of, _)| *of == stage);
+            let is_doubtful =
+                ledger.is_undecided(stage) || findings.doubted.iter().any(|(of, _)| *of == stage);
             let lacks = slot.lacking.as_ref().is_some_and(|(_, from_s)| now_s - from_s <= slot.give_up_s);
             if lacks {
                 slot.evidence_s = now_s;
@@ -135,7 +162,11 @@ impl Schedule {
 
 /// The longest that the profile itself lets something in this stage take.
 fn longest_wait_s(profile: &Profile, stage: Stage) -> f64 {
-    let scripts = profile.scripts.iter().filter(|script| script.stage.unwrap_or(Stage::Host) == stage).map(|s| s.timeout_s());
+    let scripts = profile
+        .scripts
+        .iter()
+        .filter(|script| script.stage.unwrap_or(Stage::Host) == stage)
+        .map(|s| s.timeout_s());
     let frames = profile.buses.iter().flat_map(|bus| &bus.frames).filter(|_| stage == Stage::Ecu);
     let topics = profile.topics().iter().filter(|_| stage >= Stage::Ros);
     scripts

@@ -30,7 +30,10 @@ struct Run {
 
 impl Run {
     fn extend(run: Option<Self>, at_s: f64) -> Self {
-        Self { since_s: run.filter(|run| at_s - run.last_s <= FRESH_S).map_or(at_s, |run| run.since_s), last_s: at_s }
+        Self {
+            since_s: run.filter(|run| at_s - run.last_s <= FRESH_S).map_or(at_s, |run| run.since_s),
+            last_s: at_s,
+        }
     }
 
     fn lasts(run: Option<Self>, now_s: f64, least_s: f64) -> bool {
@@ -53,11 +56,20 @@ pub struct Standstill {
 impl Standstill {
     pub fn new(profile: &Profile) -> Self {
         let odometry = profile.localization.odometry.clone();
-        let mut names: Vec<_> = profile.wheels.each.iter().map(|wheel| format!("wheel {}", wheel.name)).collect();
+        let mut names: Vec<_> =
+            profile.wheels.each.iter().map(|wheel| format!("wheel {}", wheel.name)).collect();
         let has_wheels = !names.is_empty();
         names.extend(odometry.clone().filter(|_| !has_wheels));
         let sensors = names.into_iter().map(|name| (name, None)).collect();
-        Self { sensors, odometry, has_wheels, counts_s: VecDeque::new(), turning: None, rolling: None, throttle_open: None }
+        Self {
+            sensors,
+            odometry,
+            has_wheels,
+            counts_s: VecDeque::new(),
+            turning: None,
+            rolling: None,
+            throttle_open: None,
+        }
     }
 
     pub fn observe(&mut self, input: &Input) {
@@ -66,7 +78,11 @@ impl Standstill {
         for reading in &input.decoded.readings {
             match &reading.value {
                 Value::Wheel(wheel) => {
-                    self.sample(wheel.index, at_s, wheel.pulses.map_or(wheel.speed_mps.abs() > CREEP_MPS, |pulses| pulses != 0.0));
+                    self.sample(
+                        wheel.index,
+                        at_s,
+                        wheel.pulses.map_or(wheel.speed_mps.abs() > CREEP_MPS, |pulses| pulses != 0.0),
+                    );
                 }
                 Value::Pose(pose) if self.odometry.as_ref() == Some(&pose.topic.name) => {
                     let Some(twist) = pose.twist else { continue };
@@ -100,7 +116,9 @@ impl Standstill {
         if self.sensors.is_empty() {
             return Err("the profile names no wheel sensor and no odometry".into());
         }
-        if self.counts_within(now_s, MOTION_WINDOW_S) >= MOTION_COUNTS || Run::lasts(self.rolling, now_s, INSISTS_S) {
+        if self.counts_within(now_s, MOTION_WINDOW_S) >= MOTION_COUNTS
+            || Run::lasts(self.rolling, now_s, INSISTS_S)
+        {
             return Err("the wheels are turning".into());
         }
         if Run::lasts(self.turning, now_s, INSISTS_S) {

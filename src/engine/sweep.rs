@@ -30,8 +30,14 @@ const TIMEABLE_S: f64 = 0.3;
 enum State {
     Idle,
     /// Asked for, and waiting for the interlocks.
-    Wanted { since_s: Option<f64> },
-    Moving { leg: Leg, since_s: f64, limit_s: f64 },
+    Wanted {
+        since_s: Option<f64>,
+    },
+    Moving {
+        leg: Leg,
+        since_s: f64,
+        limit_s: f64,
+    },
 }
 
 pub struct Sweep {
@@ -112,7 +118,9 @@ impl Sweep {
         match &self.state {
             State::Idle => return,
             State::Wanted { .. } => self.state = State::Idle,
-            State::Moving { .. } if self.report.as_ref().is_some_and(|report| report.aborted.is_some()) => return,
+            State::Moving { .. } if self.report.as_ref().is_some_and(|report| report.aborted.is_some()) => {
+                return;
+            }
             State::Moving { .. } => {
                 self.report.get_or_insert_default().aborted = Some(finding.message.clone());
                 self.begin(Target::Centre, now_s, ABORT_CENTRING_S);
@@ -128,9 +136,13 @@ impl Sweep {
             State::Wanted { since_s } => {
                 let waited_s = now_s - *since_s.get_or_insert(now_s);
                 match self.interlock(step, step.standstill.proof(now_s)) {
-                    None if self.commanders.has_listened(now_s) => self.begin(Target::Left, now_s, self.settings.timeout_s),
+                    None if self.commanders.has_listened(now_s) => {
+                        self.begin(Target::Left, now_s, self.settings.timeout_s)
+                    }
                     _ if waited_s < INTERLOCK_WAIT_S => {}
-                    obstacle => self.abort(now_s, obstacle.unwrap_or_else(|| unverified("no topic could be heard"))),
+                    obstacle => {
+                        self.abort(now_s, obstacle.unwrap_or_else(|| unverified("no topic could be heard")))
+                    }
                 }
             }
             State::Moving { .. } => {
@@ -163,7 +175,10 @@ impl Sweep {
     fn interlock(&self, step: &Step, standstill: Result<(), String>) -> Option<Finding> {
         let (now_s, topic) = (step.context.now_s, &self.settings.topic);
         let error = |kind, message: String| Some(Finding::error(kind, Subject::STEERING, message));
-        let has_listener = step.context.graph.map(|graph| graph.topic(topic).is_some_and(|topic| !topic.subscribers.is_empty()));
+        let has_listener = step
+            .context
+            .graph
+            .map(|graph| graph.topic(topic).is_some_and(|topic| !topic.subscribers.is_empty()));
         if let Err(reason) = standstill {
             error(Kind::NotAtStandstill, reason)
         } else if let Some(other) = self.commanders.active(now_s) {
@@ -184,7 +199,8 @@ impl Sweep {
     fn begin(&mut self, target: Target, now_s: f64, limit_s: f64) {
         let from_deg = self.angle_deg.map_or(0.0, |(_, angle_deg)| angle_deg);
         let leg = Leg { target, from_deg, angle_deg: from_deg, seconds: 0.0, reached: false };
-        (self.state, self.commanded_s) = (State::Moving { leg, since_s: now_s, limit_s }, now_s - COMMAND_PERIOD_S - 1e-6);
+        (self.state, self.commanded_s) =
+            (State::Moving { leg, since_s: now_s, limit_s }, now_s - COMMAND_PERIOD_S - 1e-6);
     }
 
     fn end_leg_if_due(&mut self, now_s: f64, actions: &mut Vec<Action>) {
@@ -199,7 +215,9 @@ impl Sweep {
             let (kind, wanted) = match leg.target {
                 Target::Left => (Kind::LeftNotReached, format!("{}°", self.settings.reach_deg)),
                 Target::Right => (Kind::RightNotReached, format!("-{}°", self.settings.reach_deg)),
-                Target::Centre => (Kind::NotCentred, format!("within {}° of the centre", self.settings.centre_deg)),
+                Target::Centre => {
+                    (Kind::NotCentred, format!("within {}° of the centre", self.settings.centre_deg))
+                }
             };
             let message = format!("it stood at {:.0}° after {limit_s} s, not {wanted}", leg.angle_deg);
             self.found.push(Finding::error(kind, Subject::STEERING, message));
@@ -219,15 +237,22 @@ impl Sweep {
     fn judge_symmetry(&mut self) {
         let Some(report) = &mut self.report else { return };
         let [left, right, ..] = report.legs[..] else { return };
-        if !(left.reached && right.reached && right.target == Target::Right && left.seconds.min(right.seconds) > 0.0) {
+        if !(left.reached
+            && right.reached
+            && right.target == Target::Right
+            && left.seconds.min(right.seconds) > 0.0)
+        {
             return;
         }
-        let [left_dps, right_dps] = [left, right].map(|leg| (leg.angle_deg - leg.from_deg).abs() / leg.seconds);
+        let [left_dps, right_dps] =
+            [left, right].map(|leg| (leg.angle_deg - leg.from_deg).abs() / leg.seconds);
         let asymmetry = (left_dps - right_dps) / left_dps.max(right_dps);
         report.asymmetry = Some(asymmetry).filter(|asymmetry| asymmetry.is_finite());
-        let is_timeable = left.seconds.min(right.seconds) >= TIMEABLE_S && left.from_deg.abs() <= self.settings.centre_deg;
+        let is_timeable =
+            left.seconds.min(right.seconds) >= TIMEABLE_S && left.from_deg.abs() <= self.settings.centre_deg;
         if asymmetry.abs() > MAX_ASYMMETRY && is_timeable {
-            let message = format!("it moves at {left_dps:.0}°/s to the left and {right_dps:.0}°/s to the right");
+            let message =
+                format!("it moves at {left_dps:.0}°/s to the left and {right_dps:.0}°/s to the right");
             self.found.push(Finding::warn(Kind::SteeringAsymmetric, Subject::STEERING, message));
         }
     }
@@ -243,9 +268,12 @@ impl Sweep {
         let twist = Twist { angular: Vector3 { z: turn, ..Vector3::default() }, ..Twist::default() };
         let (type_name, cdr) = match self.settings.message {
             CommandType::Twist => (message::TWIST, message::encode(&twist)),
-            CommandType::TwistStamped => (message::TWIST_STAMPED, message::encode(&TwistStamped { header, twist })),
+            CommandType::TwistStamped => {
+                (message::TWIST_STAMPED, message::encode(&TwistStamped { header, twist }))
+            }
             CommandType::Ackermann => {
-                let drive = AckermannDriveStamped { header, steering_angle: turn as f32, ..Default::default() };
+                let drive =
+                    AckermannDriveStamped { header, steering_angle: turn as f32, ..Default::default() };
                 (message::ACKERMANN, message::encode(&drive))
             }
         };

@@ -48,7 +48,11 @@ impl Traffic {
     }
 
     /// Those that were heard, by name.
-    pub fn report(&self, channels: &[Channel], expected_hz: impl Fn(usize) -> Option<f64>) -> Vec<SignalReport> {
+    pub fn report(
+        &self,
+        channels: &[Channel],
+        expected_hz: impl Fn(usize) -> Option<f64>,
+    ) -> Vec<SignalReport> {
         let heard = self.0.iter().zip(channels).enumerate().filter(|(_, (tally, _))| tally.count > 0);
         let mut signals: Vec<_> = heard
             .map(|(id, (tally, channel))| {
@@ -63,7 +67,8 @@ impl Traffic {
                     last_s: tally.last_s,
                     rate_hz: mean_gap_s.map(f64::recip),
                     expected_hz: expected_hz(id),
-                    jitter_s: mean_gap_s.map(|mean_s| (tally.gap_squares / gaps - mean_s * mean_s).max(0.0).sqrt()),
+                    jitter_s: mean_gap_s
+                        .map(|mean_s| (tally.gap_squares / gaps - mean_s * mean_s).max(0.0).sqrt()),
                     longest_gap_s: mean_gap_s.map(|_| tally.longest_gap_s),
                     mean_age_s: (tally.ages > 0).then(|| tally.age_sum_s / tally.ages as f64),
                 }

@@ -30,16 +30,26 @@ impl Engine {
 
     /// The stages and the exit code, without the cost of a whole report.
     pub fn verdict(&self) -> (Vec<StageReport>, u8) {
-        let faults: Vec<&Fault> = self.ledger.faults().iter().filter(|fault| self.mode != Mode::Watch || fault.is_active()).collect();
+        let faults: Vec<&Fault> = self
+            .ledger
+            .faults()
+            .iter()
+            .filter(|fault| self.mode != Mode::Watch || fault.is_active())
+            .collect();
         let stages: Vec<_> = Stage::ALL.into_iter().map(|stage| self.stage_report(stage, &faults)).collect();
         let counts = |fault: &&&Fault| fault.is_root() && (fault.is_error() || self.strict);
         let mut exit_code = faults.iter().filter(counts).fold(0, |code, fault| code | fault.stage.exit_bit());
         // With no failure to explain it, what could not be verified is not ready either.
         if exit_code == 0 {
-            let unproven = stages.iter().filter(|stage| matches!(stage.status, Status::Blocked | Status::Failed));
-            let required = unproven.filter(|stage| !self.profile.stages.get(&stage.id).is_some_and(|settings| settings.optional));
+            let unproven =
+                stages.iter().filter(|stage| matches!(stage.status, Status::Blocked | Status::Failed));
+            let required = unproven.filter(|stage| {
+                !self.profile.stages.get(&stage.id).is_some_and(|settings| settings.optional)
+            });
             let (running, behind): (Vec<_>, Vec<_>) = required.partition(|stage| stage.waiting_for.is_some());
-            exit_code = if running.is_empty() { behind } else { running }.iter().fold(0, |code, stage| code | stage.id.exit_bit());
+            exit_code = if running.is_empty() { behind } else { running }
+                .iter()
+                .fold(0, |code, stage| code | stage.id.exit_bit());
         }
         (stages, exit_code)
     }
@@ -49,11 +59,15 @@ impl Engine {
         let Some(slot) = self.schedule.slot(id) else { return report };
         let own = || faults.iter().filter(|fault| fault.stage == id);
         let cause = own().filter(|fault| fault.is_error()).find_map(|fault| {
-            faults.iter().find(|cause| cause.is_root() && Some(&cause.subject) == fault.caused_by.as_ref()).map(|cause| cause.stage)
+            faults
+                .iter()
+                .find(|cause| cause.is_root() && Some(&cause.subject) == fault.caused_by.as_ref())
+                .map(|cause| cause.stage)
         });
         let dependency = self.schedule.failed_dependency(id, faults.iter().copied());
         let has_failed = own().any(|fault| fault.is_error() && fault.is_root()) || cause == Some(id);
-        let is_unfinished = self.mode != Mode::Replay && (!matches!(slot.phase, Phase::Done { .. }) || slot.lacking.is_some());
+        let is_unfinished = self.mode != Mode::Replay
+            && (!matches!(slot.phase, Phase::Done { .. }) || slot.lacking.is_some());
 
         report.status = match self.mode {
             Mode::Check if dependency.is_some() => Status::Blocked,
@@ -65,7 +79,9 @@ impl Engine {
             _ => Status::Ok,
         };
         match report.status {
-            Status::Failed => report.code = own().filter(|fault| fault.is_error()).fold(0, |code, fault| code | fault.code),
+            Status::Failed => {
+                report.code = own().filter(|fault| fault.is_error()).fold(0, |code, fault| code | fault.code)
+            }
             Status::Warn => report.code = own().fold(0, |code, fault| code | fault.code),
             Status::Blocked => report.blocked_by = dependency.or(cause),
             Status::Ok | Status::Skipped => {}
@@ -75,17 +91,24 @@ impl Engine {
             Phase::Done { seconds } => seconds,
             _ => 0.0,
         };
-        if is_unfinished && report.blocked_by.is_none() && matches!(slot.phase, Phase::Running { .. } | Phase::Done { .. }) {
-            report.waiting_for = Some(slot.lacking.as_ref().map_or("more evidence".into(), |(subject, _)| subject.to_string()));
+        if is_unfinished
+            && report.blocked_by.is_none()
+            && matches!(slot.phase, Phase::Running { .. } | Phase::Done { .. })
+        {
+            report.waiting_for = Some(
+                slot.lacking.as_ref().map_or("more evidence".into(), |(subject, _)| subject.to_string()),
+            );
         }
         report
     }
 
     /// A stage that looked at nothing has not passed.
     fn had_nothing_to_judge(&self, stage: Stage) -> bool {
-        let has_script = self.profile.scripts.iter().any(|script| script.stage.unwrap_or(Stage::Host) == stage);
+        let has_script =
+            self.profile.scripts.iter().any(|script| script.stage.unwrap_or(Stage::Host) == stage);
         let was_heard = |topic: &String| {
-            let channel = self.decoder.channels().iter().position(|channel| channel.subject.as_str() == topic);
+            let channel =
+                self.decoder.channels().iter().position(|channel| channel.subject.as_str() == topic);
             channel.is_some_and(|channel| self.traffic.has_heard(channel))
         };
         let localization = &self.profile.localization;

@@ -37,7 +37,9 @@ impl Monitor for Agent {
     fn assess(&mut self, context: &Context, findings: &mut Findings) {
         let may_come = !self.was_connected && context.patience.is_starting(context.now_s);
         match &self.state {
-            Some(State::Unusable { reason }) => findings.push(Finding::error(Kind::AgentUnusable, Subject::AGENT, reason)),
+            Some(State::Unusable { reason }) => {
+                findings.push(Finding::error(Kind::AgentUnusable, Subject::AGENT, reason))
+            }
             Some(State::Lost { reason }) if !may_come => {
                 findings.suspect(Subject::AGENT);
                 findings.push(Finding::error(Kind::AgentLost, Subject::AGENT, reason).after(LOSS_HOLD_S));

@@ -59,7 +59,8 @@ impl Bus {
 /// `None` for the good news that also comes as error frames.
 fn error_kind(frame: &Frame) -> Option<Kind> {
     let controller = frame.data.get(1).copied().filter(|_| frame.id & CLASS_CONTROLLER != 0).unwrap_or(0);
-    let is_harmless = frame.id != 0 && frame.id & !(CLASS_LOST_ARBITRATION | CLASS_RESTARTED | CLASS_COUNTERS) == 0;
+    let is_harmless =
+        frame.id != 0 && frame.id & !(CLASS_LOST_ARBITRATION | CLASS_RESTARTED | CLASS_COUNTERS) == 0;
     match frame.id {
         _ if is_harmless || controller == CONTROLLER_ACTIVE => None,
         class if class & CLASS_BUS_OFF != 0 => Some(Kind::BusOff),
@@ -79,7 +80,8 @@ impl Monitor for Bus {
         if frame.kind != FrameKind::Error {
             self.window.1 += wire_bits(frame);
         } else if let Some(kind) = error_kind(frame) {
-            let mut same = self.errors.iter().enumerate().filter(|(_, error)| error.1 == kind).map(|(place, _)| place);
+            let mut same =
+                self.errors.iter().enumerate().filter(|(_, error)| error.1 == kind).map(|(place, _)| place);
             if let Some(oldest) = same.next().filter(|_| same.count() + 1 >= MANY_ERRORS) {
                 self.errors.remove(oldest);
             }
@@ -93,11 +95,16 @@ impl Monitor for Bus {
         }
         let elapsed_s = context.now_s - self.window.0;
         if elapsed_s >= WINDOW_S / 2.0 {
-            self.load = self.bitrate.map_or(0.0, |bitrate| self.window.1 as f64 / elapsed_s / f64::from(bitrate));
+            self.load =
+                self.bitrate.map_or(0.0, |bitrate| self.window.1 as f64 / elapsed_s / f64::from(bitrate));
             self.window = (context.now_s, 0);
         }
         if self.load > HIGH_LOAD {
-            findings.push(Finding::warn(Kind::BusLoad, &self.subject, format!("it is {:.0} % loaded", 100.0 * self.load.min(1.0))));
+            findings.push(Finding::warn(
+                Kind::BusLoad,
+                &self.subject,
+                format!("it is {:.0} % loaded", 100.0 * self.load.min(1.0)),
+            ));
         }
         self.errors.retain(|(at_s, _)| context.now_s - at_s < WINDOW_S);
         let kinds = [
@@ -110,7 +117,12 @@ impl Monitor for Bus {
         for (kind, serious_count, message) in kinds {
             let count = self.errors.iter().filter(|error| error.1 == kind).count();
             if count > 0 {
-                findings.push(Finding::new(Severity::error_if(count >= serious_count), kind, &self.subject, message));
+                findings.push(Finding::new(
+                    Severity::error_if(count >= serious_count),
+                    kind,
+                    &self.subject,
+                    message,
+                ));
             }
         }
     }

@@ -39,13 +39,28 @@ impl Monitor for Clock {
             Body::Observation(observation) => match &**observation {
                 Observation::Host(host) => self.read_wall(at_s, host.wall_s),
                 Observation::Paused { seconds } => {
-                    self.note(at_s, Kind::ClockStep, Subject::CLOCK, format!("the recording jumps by {seconds:.1} s"));
+                    self.note(
+                        at_s,
+                        Kind::ClockStep,
+                        Subject::CLOCK,
+                        format!("the recording jumps by {seconds:.1} s"),
+                    );
                 }
                 Observation::Starved { seconds } => {
-                    self.note(at_s, Kind::Starved, "host:cpu", format!("scrutineer did not run for {seconds:.2} s"));
+                    self.note(
+                        at_s,
+                        Kind::Starved,
+                        "host:cpu",
+                        format!("scrutineer did not run for {seconds:.2} s"),
+                    );
                 }
                 Observation::Dropped { source, count } => {
-                    self.note(at_s, Kind::Starved, "host:cpu", format!("scrutineer missed {count} of the {source}"));
+                    self.note(
+                        at_s,
+                        Kind::Starved,
+                        "host:cpu",
+                        format!("scrutineer missed {count} of the {source}"),
+                    );
                 }
                 _ => {}
             },

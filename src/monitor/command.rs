@@ -15,7 +15,12 @@ pub struct Commands {
 
 impl Commands {
     pub fn new(settings: &profile::Command) -> Self {
-        Self { subject: settings.topic.as_str().into(), timeout_s: settings.timeout_s, last_command_s: None, open_since_s: None }
+        Self {
+            subject: settings.topic.as_str().into(),
+            timeout_s: settings.timeout_s,
+            last_command_s: None,
+            open_since_s: None,
+        }
     }
 }
 
@@ -24,7 +29,9 @@ impl Monitor for Commands {
         for reading in &input.decoded.readings {
             match reading.value {
                 Value::Command(_) => self.last_command_s = Some(input.event.at_s),
-                Value::Throttle { open } => self.open_since_s = open.then(|| self.open_since_s.unwrap_or(input.event.at_s)),
+                Value::Throttle { open } => {
+                    self.open_since_s = open.then(|| self.open_since_s.unwrap_or(input.event.at_s))
+                }
                 _ => {}
             }
         }
@@ -33,8 +40,13 @@ impl Monitor for Commands {
     fn assess(&mut self, context: &Context, findings: &mut Findings) {
         let Some(open_since_s) = self.open_since_s else { return };
         // A recording may simply lack the topic. Live, its silence is as bad as its loss, once we could have heard it.
-        let is_audible = || context.graph.is_some() && context.patience.topic_overdue(context.now_s, profile::Stage::Steering, 0.0);
-        let Some(last_s) = self.last_command_s.or_else(|| is_audible().then_some(open_since_s)) else { return };
+        let is_audible = || {
+            context.graph.is_some()
+                && context.patience.topic_overdue(context.now_s, profile::Stage::Steering, 0.0)
+        };
+        let Some(last_s) = self.last_command_s.or_else(|| is_audible().then_some(open_since_s)) else {
+            return;
+        };
         let silence_s = context.heartbeats.topic_silence_s(last_s, context.now_s);
         if silence_s > self.timeout_s {
             let message = format!("no command for {silence_s:.2} s, and the throttle is still open");

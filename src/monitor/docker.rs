@@ -42,28 +42,50 @@ impl Docker {
     }
 
     fn judge(&mut self, at_s: f64, container: &Container) -> Option<Finding> {
-        if self.restart_count.replace(container.restart_count).is_some_and(|before| container.restart_count > before) {
+        if self
+            .restart_count
+            .replace(container.restart_count)
+            .is_some_and(|before| container.restart_count > before)
+        {
             self.restarts_s.push_back(at_s);
         }
         self.restarts_s.retain(|then_s| at_s - then_s < LOOP_WINDOW_S);
         let is_young = container.restart_count >= LOOP_RESTARTS as u64 && container.uptime_s < LOOP_UPTIME_S;
         let is_looping = is_young || self.restarts_s.len() >= LOOP_RESTARTS;
-        let looping = || format!("it has restarted {} times, last with exit code {}", container.restart_count, container.exit_code);
+        let looping = || {
+            format!(
+                "it has restarted {} times, last with exit code {}",
+                container.restart_count, container.exit_code
+            )
+        };
         let (kind, mut message) = match container.state {
-            ContainerState::Missing if container.image_missing => (Kind::ImageMissing, "neither it nor its image exists".into()),
+            ContainerState::Missing if container.image_missing => {
+                (Kind::ImageMissing, "neither it nor its image exists".into())
+            }
             ContainerState::Missing => {
                 let near = text::nearest(&self.name, container.others.iter().map(String::as_str));
-                (Kind::ContainerMissing, format!("it does not exist{}", near.map(|near| format!("; did you mean {near}?")).unwrap_or_default()))
+                (
+                    Kind::ContainerMissing,
+                    format!(
+                        "it does not exist{}",
+                        near.map(|near| format!("; did you mean {near}?")).unwrap_or_default()
+                    ),
+                )
             }
             ContainerState::Created => (Kind::ContainerExited, "it was created, but never started".into()),
             ContainerState::Paused => (Kind::ContainerPaused, "it is paused".into()),
             ContainerState::Restarting => (Kind::RestartLoop, looping()),
-            ContainerState::Exited if container.killed_for_memory => {
-                (Kind::ContainerOutOfMemory, format!("it ran out of memory, and exited with code {}", container.exit_code))
+            ContainerState::Exited if container.killed_for_memory => (
+                Kind::ContainerOutOfMemory,
+                format!("it ran out of memory, and exited with code {}", container.exit_code),
+            ),
+            ContainerState::Exited => {
+                (Kind::ContainerExited, format!("it exited with code {}", container.exit_code))
             }
-            ContainerState::Exited => (Kind::ContainerExited, format!("it exited with code {}", container.exit_code)),
             ContainerState::Running if is_looping => (Kind::RestartLoop, looping()),
-            ContainerState::Running if container.unhealthy => (Kind::ContainerUnhealthy, "its health check fails".into()),
+            ContainerState::Running if container.unhealthy => {
+                (Kind::ContainerUnhealthy, "its health check fails".into())
+            }
             ContainerState::Running => return None,
         };
         message += &self.refusal;
@@ -77,7 +99,8 @@ impl Docker {
         match outcome {
             BringUpOutcome::KeptOldImage { reason } => {
                 let message = format!("the build failed, so the existing image is used: {reason}");
-                self.build_failure = Some(Finding::warn(Kind::BuildFailed, Subject::of("image", &self.name), message));
+                self.build_failure =
+                    Some(Finding::warn(Kind::BuildFailed, Subject::of("image", &self.name), message));
             }
             BringUpOutcome::Failed { reason } => {
                 let what = if step == BringUpStep::Build { "the build" } else { "--bring-up" };
@@ -92,11 +115,15 @@ impl Monitor for Docker {
     fn observe(&mut self, input: &Input) {
         let at_s = input.event.at_s;
         let found = match input.observation() {
-            Some(Observation::Daemon(Daemon::Denied { reason })) => Some(Finding::error(Kind::DaemonDenied, Subject::DAEMON, reason)),
+            Some(Observation::Daemon(Daemon::Denied { reason })) => {
+                Some(Finding::error(Kind::DaemonDenied, Subject::DAEMON, reason))
+            }
             Some(Observation::Daemon(Daemon::Unreachable { reason })) => {
                 Some(Finding::error(Kind::DaemonUnreachable, Subject::DAEMON, reason))
             }
-            Some(Observation::Container { name, container }) if *name == self.name => self.judge(at_s, container),
+            Some(Observation::Container { name, container }) if *name == self.name => {
+                self.judge(at_s, container)
+            }
             Some(Observation::BringUp(step)) if step.step != BringUpStep::Link && step.name == self.name => {
                 return self.note_bring_up(step.step, &step.outcome);
             }

@@ -44,7 +44,15 @@ pub struct Feed {
 
 impl Feed {
     pub fn new(subject: Subject, limit_s: f64) -> Self {
-        Self { subject, streams: Vec::new(), limit_s, last_s: None, resumed_s: 0.0, long_stall: None, stall_s: 0.0 }
+        Self {
+            subject,
+            streams: Vec::new(),
+            limit_s,
+            last_s: None,
+            resumed_s: 0.0,
+            long_stall: None,
+            stall_s: 0.0,
+        }
     }
 
     /// Anything arrived on the feed; `stream` if it is one of the periodic ones.
@@ -85,7 +93,9 @@ impl Feed {
         if at_s - began_s < self.limit_s || self.heard().count() > 1 {
             // Only once for each silence, or a slow survivor's ordinary pauses would excuse a dead stream for ever.
             let was_alive = |stream: &&mut Stream| {
-                stream.last_s.is_some_and(|last_s| last_s >= stream.pardoned_s && began_s - last_s <= stream.timeout_s)
+                stream
+                    .last_s
+                    .is_some_and(|last_s| last_s >= stream.pardoned_s && began_s - last_s <= stream.timeout_s)
             };
             let mut would_alarm = 0;
             for stream in self.streams.iter_mut().filter(was_alive) {
@@ -120,6 +130,8 @@ impl Feed {
     }
 
     pub fn is_suspect(&self, stream: &Stream, now_s: f64) -> bool {
-        stream.last_s.is_none_or(|last_s| now_s - last_s > (SUSPECT_PERIODS / stream.rate_hz).max(LEAST_STALL_S))
+        stream
+            .last_s
+            .is_none_or(|last_s| now_s - last_s > (SUSPECT_PERIODS / stream.rate_hz).max(LEAST_STALL_S))
     }
 }

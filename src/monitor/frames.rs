@@ -34,7 +34,11 @@ impl Frames {
                 subject: decoder.channels()[channel].subject.clone(),
                 sender: frame.sender.clone().unwrap_or_else(|| "ECU".into()),
                 length: frame.length.or(message.map(|message| message.length)),
-                error_signals: frame.error_signals.iter().filter_map(|name| message?.signal_index(name)).collect(),
+                error_signals: frame
+                    .error_signals
+                    .iter()
+                    .filter_map(|name| message?.signal_index(name))
+                    .collect(),
                 message: message.cloned(),
                 wrong_length: Streak::default(),
                 out_of_range: Streak::default(),
@@ -53,8 +57,11 @@ pub fn range_fault(message: &dbc::Message, data: &[u8]) -> Option<String> {
         let ((min, max), value) = (signal.range?, message.decode(index, data)?);
         // A DBC's limits are often rounded.
         let slack = 1e-6 * (max - min).abs();
-        (min < max && !(min - slack..=max + slack).contains(&value))
-            .then(|| format!("{} is {value}, outside {min} to {max} {}", signal.name, signal.unit).trim_end().to_owned())
+        (min < max && !(min - slack..=max + slack).contains(&value)).then(|| {
+            format!("{} is {value}, outside {min} to {max} {}", signal.name, signal.unit)
+                .trim_end()
+                .to_owned()
+        })
     })
 }
 
@@ -64,10 +71,15 @@ impl Monitor for Frames {
         let Ok(place) = self.0.binary_search_by_key(&channel, |expected| expected.channel) else { return };
         let (expected, at_s, data) = (&mut self.0[place], input.event.at_s, &frame.data);
         let wrong = expected.length.filter(|&length| length != data.len());
-        expected.wrong_length.note(at_s, wrong.map(|length| format!("it has {} bytes, not {length}", data.len())));
+        expected
+            .wrong_length
+            .note(at_s, wrong.map(|length| format!("it has {} bytes, not {length}", data.len())));
         let Some(message) = &expected.message else { return };
         expected.out_of_range.note(at_s, range_fault(message, data));
-        let set = expected.error_signals.iter().filter(|&&index| message.decode(index, data).is_some_and(|value| value != 0.0));
+        let set = expected
+            .error_signals
+            .iter()
+            .filter(|&&index| message.decode(index, data).is_some_and(|value| value != 0.0));
         let names: Vec<&str> = set.map(|&index| &*message.signals[index].name).collect();
         if !names.is_empty() {
             expected.error = Some((at_s, format!("the {} reports {}", expected.sender, names.join(" and "))));
@@ -78,7 +90,9 @@ impl Monitor for Frames {
         for expected in &mut self.0 {
             expected.wrong_length.report(Kind::WrongLength, &expected.subject, 3, 0.0, findings);
             expected.out_of_range.report(Kind::OutOfRange, &expected.subject, 4, 0.0, findings);
-            if let Some((_, message)) = expected.error.as_ref().filter(|(at_s, _)| context.now_s - at_s < ERROR_STANDS_S) {
+            if let Some((_, message)) =
+                expected.error.as_ref().filter(|(at_s, _)| context.now_s - at_s < ERROR_STANDS_S)
+            {
                 findings.push(Finding::error(Kind::EcuError, &expected.subject, message));
             }
         }

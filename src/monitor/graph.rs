@@ -30,37 +30,58 @@ impl GraphMonitor {
     pub fn new(profile: &Profile) -> Self {
         let nodes = profile.ros.iter().flat_map(|ros| ros.nodes.clone()).collect();
         let topics = profile.topics().to_vec();
-        Self { nodes, topics, domain_id: 0, absent: Vec::new(), wrong: Vec::new(), was_complete: false, connected_s: 0.0 }
+        Self {
+            nodes,
+            topics,
+            domain_id: 0,
+            absent: Vec::new(),
+            wrong: Vec::new(),
+            was_complete: false,
+            connected_s: 0.0,
+        }
     }
 
     fn read(&mut self, graph: &Graph) {
         (self.absent, self.wrong) = (Vec::new(), Vec::new());
         if graph.nodes.is_empty() {
-            let message = format!("no node can be seen in domain {}; is ROS_DOMAIN_ID right?", self.domain_id);
+            let message =
+                format!("no node can be seen in domain {}; is ROS_DOMAIN_ID right?", self.domain_id);
             self.absent.push(Finding::error(Kind::EmptyGraph, Subject::GRAPH, message));
         }
         let is_same = |a: &str, b: &str| a.trim_start_matches('/') == b.trim_start_matches('/');
         let names = graph.nodes.iter().map(|node| node.trim_start_matches('/'));
-        let strangers = names.clone().filter(|node| !self.nodes.iter().any(|required| is_same(required, node)));
+        let strangers =
+            names.clone().filter(|node| !self.nodes.iter().any(|required| is_same(required, node)));
         for node in self.nodes.iter().filter(|node| !names.clone().any(|name| is_same(name, node))) {
-            let message = format!("it is not running{}", near_miss(node.trim_start_matches('/'), strangers.clone()));
+            let message =
+                format!("it is not running{}", near_miss(node.trim_start_matches('/'), strangers.clone()));
             self.absent.push(Finding::error(Kind::NodeMissing, Subject::node(node), message));
         }
         let mut sorted: Vec<&str> = names.filter(|name| !is_tool(name)).collect();
         sorted.sort_unstable();
         for twins in sorted.chunk_by(|a, b| a == b).filter(|twins| twins.len() > 1) {
-            let twin = Finding::warn(Kind::DuplicateNode, Subject::node(twins[0]), format!("{} nodes have this name", twins.len()));
+            let twin = Finding::warn(
+                Kind::DuplicateNode,
+                Subject::node(twins[0]),
+                format!("{} nodes have this name", twins.len()),
+            );
             if self.nodes.iter().any(|required| is_same(required, twins[0])) {
-                self.wrong.push(Finding { severity: Severity::Error, ..twin.clone() }.after(DUPLICATE_HOLD_S));
+                self.wrong
+                    .push(Finding { severity: Severity::Error, ..twin.clone() }.after(DUPLICATE_HOLD_S));
             }
             self.wrong.push(twin);
         }
 
-        let strangers = graph.topics.iter().map(|topic| &*topic.name).filter(|name| self.expected(name).is_none());
+        let strangers =
+            graph.topics.iter().map(|topic| &*topic.name).filter(|name| self.expected(name).is_none());
         // A topic with a rate is judged by its data.
         let by_name = self.topics.iter().filter(|topic| topic.rate_hz.is_none() && !topic.optional);
         let missing = by_name.filter(|topic| graph.topic(&topic.name).is_none()).map(|topic| {
-            Finding::error(Kind::TopicMissing, &*topic.name, format!("it does not exist{}", near_miss(&topic.name, strangers.clone())))
+            Finding::error(
+                Kind::TopicMissing,
+                &*topic.name,
+                format!("it does not exist{}", near_miss(&topic.name, strangers.clone())),
+            )
         });
         let missing: Vec<_> = missing.collect();
         self.absent.extend(missing);
@@ -109,7 +130,8 @@ fn is_tool(node: &str) -> bool {
 }
 
 fn wrong_type(topic: &GraphTopic, expected: Option<&ExpectedTopic>) -> Option<Finding> {
-    let mut endpoints = topic.publishers.iter().chain(&topic.subscribers).filter(|endpoint| !is_tool(&endpoint.node));
+    let mut endpoints =
+        topic.publishers.iter().chain(&topic.subscribers).filter(|endpoint| !is_tool(&endpoint.node));
     let first = endpoints.clone().next()?;
     let right = expected.and_then(|topic| topic.type_name.as_ref()).unwrap_or(&first.type_name);
     let odd = endpoints.find(|endpoint| endpoint.type_name != *right)?;
@@ -118,9 +140,14 @@ fn wrong_type(topic: &GraphTopic, expected: Option<&ExpectedTopic>) -> Option<Fi
 }
 
 fn qos_mismatch(topic: &GraphTopic, is_in_profile: bool) -> Option<Finding> {
-    let pairs = topic.subscribers.iter().flat_map(|reader| topic.publishers.iter().map(move |writer| (writer, reader)));
-    let mismatches = pairs.filter_map(|(writer, reader)| Some((writer, reader, unmet_demand(writer, reader)?)));
-    let (writer, reader, demand) = mismatches.min_by_key(|(writer, reader, _)| is_tool(&reader.node) || is_tool(&writer.node))?;
+    let pairs = topic
+        .subscribers
+        .iter()
+        .flat_map(|reader| topic.publishers.iter().map(move |writer| (writer, reader)));
+    let mismatches =
+        pairs.filter_map(|(writer, reader)| Some((writer, reader, unmet_demand(writer, reader)?)));
+    let (writer, reader, demand) =
+        mismatches.min_by_key(|(writer, reader, _)| is_tool(&reader.node) || is_tool(&writer.node))?;
     let message = format!("{} asks for {demand}, which {} does not offer", name_of(reader), name_of(writer));
     let matters = is_in_profile && !is_tool(&reader.node) && !is_tool(&writer.node);
     Some(Finding::new(Severity::error_if(matters), Kind::QosMismatch, &*topic.name, message))
@@ -132,7 +159,9 @@ fn unmet_demand(writer: &Endpoint, reader: &Endpoint) -> Option<&'static str> {
     } else if reader.transient_local && !writer.transient_local {
         Some("transient-local durability")
     } else {
-        let is_met = reader.deadline_s.is_none_or(|asked_s| writer.deadline_s.is_some_and(|offered_s| offered_s <= asked_s));
+        let is_met = reader
+            .deadline_s
+            .is_none_or(|asked_s| writer.deadline_s.is_some_and(|offered_s| offered_s <= asked_s));
         (!is_met).then_some("a deadline")
     }
 }

@@ -49,7 +49,8 @@ pub struct Heartbeats {
 impl Heartbeats {
     pub fn new(profile: &Profile, decoder: &mut Decoder, topology: &Topology) -> Self {
         let ros = Feed::new(Subject::TOPICS.into(), STALL_LIMIT_S);
-        let mut heartbeats = Self { feeds: vec![ros], places: Vec::new(), groups: Vec::new(), hears_frames: false };
+        let mut heartbeats =
+            Self { feeds: vec![ros], places: Vec::new(), groups: Vec::new(), hears_frames: false };
         let mut groups: BTreeMap<Subject, Vec<_>> = BTreeMap::new();
         for (topic, rate_hz) in profile.topics().iter().filter_map(|topic| Some((topic, topic.rate_hz?))) {
             let subject = Subject::from(&*topic.name);
@@ -75,7 +76,8 @@ impl Heartbeats {
             }
         }
         // Nodes first: a dead node explains the topics of all its frames.
-        heartbeats.groups = groups.into_iter().rev().map(|(subject, members)| Group { subject, members }).collect();
+        heartbeats.groups =
+            groups.into_iter().rev().map(|(subject, members)| Group { subject, members }).collect();
 
         for (index, bus) in profile.buses.iter().enumerate() {
             heartbeats.feeds.push(Feed::new(Subject::of("link", &bus.interface), BUS_LIMIT_S));
@@ -122,7 +124,8 @@ impl Heartbeats {
     /// For how long a topic that was last heard at `last_s` has provably been silent: stalls of all topics do not count.
     pub fn topic_silence_s(&self, last_s: f64, now_s: f64) -> f64 {
         let ros = &self.feeds[0];
-        let witnessed_s = if ros.is_lost(now_s) || ros.streams.is_empty() { now_s } else { ros.last_s.unwrap_or(last_s) };
+        let witnessed_s =
+            if ros.is_lost(now_s) || ros.streams.is_empty() { now_s } else { ros.last_s.unwrap_or(last_s) };
         witnessed_s - last_s.max(ros.long_stall.map_or(0.0, |(end_s, _)| end_s))
     }
 
@@ -136,7 +139,10 @@ impl Heartbeats {
         match &input.event.body {
             Body::Message(_) => self.feeds[0].hear(at_s, place.map(|(_, stream)| stream)),
             Body::Frame(_) => {
-                let Some((bus, _)) = input.decoded.channel.and_then(|channel| input.channels[channel].frame) else { return };
+                let Some((bus, _)) = input.decoded.channel.and_then(|channel| input.channels[channel].frame)
+                else {
+                    return;
+                };
                 self.hears_frames = true;
                 self.feeds[bus + 1].hear(at_s, place.map(|(_, stream)| stream));
             }
@@ -176,26 +182,47 @@ impl Heartbeats {
         }
     }
 
-    fn judge_feed(&self, index: usize, watched: usize, silent: usize, context: &Context, findings: &mut Findings) {
+    fn judge_feed(
+        &self,
+        index: usize,
+        watched: usize,
+        silent: usize,
+        context: &Context,
+        findings: &mut Findings,
+    ) {
         let (feed, now_s) = (&self.feeds[index], context.now_s);
         // The computer's own frames keep coming when the cable to all the ECUs is out.
         let from_ecus = || feed.streams.iter().filter(|stream| !stream.of_required_node && !stream.optional);
         let ecus_are = |least: Pulse| {
-            index > 0 && from_ecus().count() > 1 && from_ecus().all(|stream| pulse(feed, stream, context) >= least)
+            index > 0
+                && from_ecus().count() > 1
+                && from_ecus().all(|stream| pulse(feed, stream, context) >= least)
         };
         if ecus_are(Pulse::Silent) {
-            let remedy = "Check the CAN cable at this computer, its terminators, and the ECUs' power.".to_owned();
-            findings.push(Finding::error(Kind::Silent, &feed.subject, "no ECU can be heard").remedy(Some(remedy)));
+            let remedy =
+                "Check the CAN cable at this computer, its terminators, and the ECUs' power.".to_owned();
+            findings.push(
+                Finding::error(Kind::Silent, &feed.subject, "no ECU can be heard").remedy(Some(remedy)),
+            );
         } else if watched > 1 && (feed.is_lost(now_s) || (feed.last_s.is_none() && silent == watched)) {
             let what = if index == 0 { "no topic delivers anything" } else { "no frame can be heard" };
             findings.push(Finding::error(Kind::Silent, &feed.subject, what));
         } else if (watched > 1 && feed.pause_s(now_s).is_some()) || ecus_are(Pulse::Suspect) {
             findings.suspect(&feed.subject);
         }
-        let ended = feed.long_stall.filter(|(end_s, _)| now_s - end_s < LEAST_TIMEOUT_S).map(|(_, length_s)| length_s);
-        let under_way = feed.pause_s(now_s).filter(|&pause_s| feed.heard().any(|stream| pause_s > 2.0 * stream.timeout_s));
+        let ended = feed
+            .long_stall
+            .filter(|(end_s, _)| now_s - end_s < LEAST_TIMEOUT_S)
+            .map(|(_, length_s)| length_s);
+        let under_way = feed
+            .pause_s(now_s)
+            .filter(|&pause_s| feed.heard().any(|stream| pause_s > 2.0 * stream.timeout_s));
         if let Some(pause_s) = ended.or(under_way).filter(|_| index == 0 && !feed.is_lost(now_s)) {
-            findings.push(Finding::warn(Kind::Stall, &feed.subject, format!("all topics paused for {pause_s:.2} s or more")));
+            findings.push(Finding::warn(
+                Kind::Stall,
+                &feed.subject,
+                format!("all topics paused for {pause_s:.2} s or more"),
+            ));
         }
     }
 
@@ -203,11 +230,16 @@ impl Heartbeats {
         let ros = &self.feeds[0];
         let frame_is_gone = |frame: Option<ChannelId>| {
             let place = frame.filter(|_| self.hears_frames).and_then(|frame| *self.places.get(frame)?);
-            place.is_some_and(|(feed, index)| self.feeds[feed].is_suspect(&self.feeds[feed].streams[index], context.now_s))
+            place.is_some_and(|(feed, index)| {
+                self.feeds[feed].is_suspect(&self.feeds[feed].streams[index], context.now_s)
+            })
         };
         let mut blamed = Vec::new();
         for group in self.groups.iter().filter(|group| !(group.subject.is_frame() && self.hears_frames)) {
-            let members = group.members.iter().map(|&(index, frame)| (index, frame, pulse(ros, &ros.streams[index], context)));
+            let members = group
+                .members
+                .iter()
+                .map(|&(index, frame)| (index, frame, pulse(ros, &ros.streams[index], context)));
             let members: Vec<_> = members.filter(|member| member.2 != Pulse::Unwatched).collect();
             let least = members.iter().map(|member| member.2).min();
             if members.len() < 2
@@ -220,7 +252,11 @@ impl Heartbeats {
             if least == Some(Pulse::Suspect) {
                 findings.suspect(&group.subject);
             } else if group.subject.is_frame() {
-                findings.push(Finding::error(Kind::Silent, &group.subject, "every topic decoded from it is silent"));
+                findings.push(Finding::error(
+                    Kind::Silent,
+                    &group.subject,
+                    "every topic decoded from it is silent",
+                ));
             } else {
                 let message = format!("all {} of its topics are silent", members.len());
                 let remedy = "The node has died or hangs. Read its log, and launch it again.".to_owned();
@@ -229,4 +265,3 @@ impl Heartbeats {
         }
     }
 }
-

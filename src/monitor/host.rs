@@ -27,7 +27,9 @@ impl Host {
     /// Judges a value that is worse the higher it is.
     fn level(&self, subject: &str, value: f64, warning: f64, error: f64) -> Option<Severity> {
         let before = self.polled.severity_of(subject);
-        let eased = |limit: f64, severity| if before >= Some(severity) { limit - HYSTERESIS * limit.abs() } else { limit };
+        let eased = |limit: f64, severity| {
+            if before >= Some(severity) { limit - HYSTERESIS * limit.abs() } else { limit }
+        };
         [(error, Severity::Error), (warning, Severity::Warn)]
             .into_iter()
             .find(|&(limit, severity)| value > eased(limit, severity))
@@ -40,41 +42,69 @@ impl Host {
         let (severity, state) = match &disk.failure {
             Some(reason) => (Severity::Error, format!("cannot be measured: {reason}")),
             None if disk.read_only => (Severity::Error, "is read-only".to_owned()),
-            None => (self.level(&subject, -disk.free_mb, -4.0 * least_mb, -least_mb)?, format!("has {:.0} MB free", disk.free_mb)),
+            None => (
+                self.level(&subject, -disk.free_mb, -4.0 * least_mb, -least_mb)?,
+                format!("has {:.0} MB free", disk.free_mb),
+            ),
         };
         Some(Finding::new(severity, Kind::DiskFull, &*subject, format!("{} {state}", disk.path)))
     }
 
     fn judge(&self, host: &observation::Host) -> Vec<Finding> {
         let settings = &self.settings;
-        let mut found: Vec<_> = host.disks.iter().enumerate().filter_map(|(index, disk)| self.judge_disk(index, disk)).collect();
+        let mut found: Vec<_> =
+            host.disks.iter().enumerate().filter_map(|(index, disk)| self.judge_disk(index, disk)).collect();
         let (free_mb, least_mb) = (host.memory_available_mb, settings.min_memory_mb);
         if let Some(severity) = self.level("host:memory", -free_mb, -2.0 * least_mb, -least_mb) {
-            found.push(Finding::new(severity, Kind::LowMemory, "host:memory", format!("{free_mb:.0} MB are available")));
+            found.push(Finding::new(
+                severity,
+                Kind::LowMemory,
+                "host:memory",
+                format!("{free_mb:.0} MB are available"),
+            ));
         }
         let most_c = settings.max_temperature_c;
         if let Some(celsius) = host.temperature_c
             && let Some(severity) = self.level("host:temperature", celsius, most_c - HOT_MARGIN_C, most_c)
         {
-            found.push(Finding::new(severity, Kind::Overheating, "host:temperature", format!("it is at {celsius:.0} °C")));
+            found.push(Finding::new(
+                severity,
+                Kind::Overheating,
+                "host:temperature",
+                format!("it is at {celsius:.0} °C"),
+            ));
         }
         if let Some(percent) = host.cpu_percent
             && self.level("host:cpu", percent, settings.max_cpu_percent, f64::MAX).is_some()
         {
-            found.push(Finding::warn(Kind::HighCpu, "host:cpu", format!("it is {percent:.0} % busy")).after(CPU_HOLD_S));
+            found.push(
+                Finding::warn(Kind::HighCpu, "host:cpu", format!("it is {percent:.0} % busy"))
+                    .after(CPU_HOLD_S),
+            );
         }
         if host.under_voltage == Some(true) {
             found.push(Finding::error(Kind::UnderVoltage, "host:power", "the supply voltage is too low"));
         } else if host.under_voltage_since_boot == Some(true) {
-            found.push(Finding::warn(Kind::UnderVoltage, "host:power", "the supply voltage has been too low since boot"));
+            found.push(Finding::warn(
+                Kind::UnderVoltage,
+                "host:power",
+                "the supply voltage has been too low since boot",
+            ));
         }
         for device in settings.devices.iter().filter(|device| host.missing_devices.contains(&device.name)) {
-            let place = device.path.as_ref().map(|path| path.display().to_string()).or(device.usb.clone()).unwrap_or_default();
-            let (severity, subject) = (Severity::error_if(!device.optional), Subject::of("device", &device.name));
+            let place = device
+                .path
+                .as_ref()
+                .map(|path| path.display().to_string())
+                .or(device.usb.clone())
+                .unwrap_or_default();
+            let (severity, subject) =
+                (Severity::error_if(!device.optional), Subject::of("device", &device.name));
             found.push(Finding::new(severity, Kind::DeviceMissing, subject, format!("{place} is not there")));
         }
         if host.wall_s < EARLIEST_WALL_S {
-            let date = chrono::DateTime::from_timestamp(host.wall_s as i64, 0).unwrap_or_default().date_naive();
+            let date =
+                chrono::DateTime::from_timestamp(host.wall_s as i64, 0).unwrap_or_default().date_naive();
             found.push(Finding::warn(Kind::ClockUnset, Subject::CLOCK, format!("the date is {date}")));
         }
         found

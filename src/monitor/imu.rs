@@ -55,14 +55,19 @@ impl Imu {
         let [rate, acceleration] = values;
         let has_orientation = imu.orientation_covariance[0] != -1.0 && imu.orientation.norm() != 0.0;
         let orientation = if has_orientation { imu.orientation.norm() } else { 1.0 };
-        let parts = [("angular velocity", rate.norm()), ("acceleration", acceleration.norm()), ("orientation", orientation)];
+        let parts = [
+            ("angular velocity", rate.norm()),
+            ("acceleration", acceleration.norm()),
+            ("orientation", orientation),
+        ];
         let broken = parts.into_iter().find(|(_, size)| !size.is_finite());
         self.not_finite.note(at_s, broken.map(|(name, size)| format!("its {name} is {size}")));
 
         let is_absurd = rate.amax() > MAX_RATE_RPS || acceleration.amax() > MAX_ACCELERATION_MPS2;
         let absurd = || format!("it reads {:.1} rad/s and {:.1} m/s²", rate.norm(), acceleration.norm());
         self.absurd.note(at_s, (is_absurd && broken.is_none()).then(absurd));
-        self.quaternion.note(at_s, quaternion_fault(&imu.orientation).filter(|_| has_orientation && broken.is_none()));
+        self.quaternion
+            .note(at_s, quaternion_fault(&imu.orientation).filter(|_| has_orientation && broken.is_none()));
         let covariances = [
             ("orientation", &imu.orientation_covariance),
             ("angular velocity", &imu.angular_velocity_covariance),
@@ -70,10 +75,12 @@ impl Imu {
         ];
         // By convention, -1 in the first element means that the sensor has no such output.
         let mut given = covariances.into_iter().filter(|(_, covariance)| covariance[0] != -1.0);
-        self.covariance = given.find_map(|(name, covariance)| covariance_fault(name, covariance.iter().copied().step_by(4)));
+        self.covariance = given
+            .find_map(|(name, covariance)| covariance_fault(name, covariance.iter().copied().step_by(4)));
 
         if let Some((last_s, _)) = self.last.filter(|_| broken.is_none() && !is_absurd) {
-            self.mean_acceleration_mps2 += (acceleration.norm() - self.mean_acceleration_mps2) * (at_s - last_s).clamp(0.0, 1.0);
+            self.mean_acceleration_mps2 +=
+                (acceleration.norm() - self.mean_acceleration_mps2) * (at_s - last_s).clamp(0.0, 1.0);
         }
         self.repeats.note(at_s, self.last.is_some_and(|(_, last)| last == values));
         self.last = Some((at_s, values));
@@ -109,10 +116,18 @@ impl Monitor for Imu {
             findings.push(Finding::new(Severity::error_if(!may_be_well), Kind::Frozen, subject, message));
         } else if self.repeats.is_unproven() {
             findings.wait_for(Stage::Sensors, subject);
-        } else if self.has_gravity && !GRAVITY_MPS2.contains(&self.mean_acceleration_mps2) && context.now_s - last_s < FRESH_S {
-            let message = format!("its acceleration averages {:.1} m/s², not 1 g", self.mean_acceleration_mps2);
-            let remedy = "Check the driver's units. If it removes gravity, set `gravity_removed` under [imu].".to_owned();
-            findings.push(Finding::warn(Kind::OutOfRange, subject, message).remedy(Some(remedy)).after(GRAVITY_HOLD_S));
+        } else if self.has_gravity
+            && !GRAVITY_MPS2.contains(&self.mean_acceleration_mps2)
+            && context.now_s - last_s < FRESH_S
+        {
+            let message =
+                format!("its acceleration averages {:.1} m/s², not 1 g", self.mean_acceleration_mps2);
+            let remedy =
+                "Check the driver's units. If it removes gravity, set `gravity_removed` under [imu]."
+                    .to_owned();
+            findings.push(
+                Finding::warn(Kind::OutOfRange, subject, message).remedy(Some(remedy)).after(GRAVITY_HOLD_S),
+            );
         }
     }
 }

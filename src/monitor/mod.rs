@@ -67,7 +67,9 @@ impl Input<'_> {
     /// Stamps that count from a simulation's start, beside a clock that shows a real date.
     pub fn has_simulation_time(&self) -> bool {
         const YEAR_2001_S: f64 = 1e9;
-        let Some((header, age_s)) = self.decoded.header.as_ref().zip(self.decoded.age_s) else { return false };
+        let Some((header, age_s)) = self.decoded.header.as_ref().zip(self.decoded.age_s) else {
+            return false;
+        };
         let stamp_s = header.stamp.seconds();
         stamp_s < YEAR_2001_S && stamp_s + age_s > YEAR_2001_S
     }

@@ -38,17 +38,24 @@ impl Monitor for Odometry {
         let speed_mps = Vector3::from(&odometry.twist.linear).norm();
         let yaw_rate_rps = Vector3::from(&odometry.twist.angular).norm();
         let pose = Vector3::from(&odometry.pose.position).norm() + odometry.pose.orientation.norm();
-        let broken = [("pose", pose), ("twist", speed_mps + yaw_rate_rps)].into_iter().find(|(_, size)| !size.is_finite());
+        let broken = [("pose", pose), ("twist", speed_mps + yaw_rate_rps)]
+            .into_iter()
+            .find(|(_, size)| !size.is_finite());
         self.not_finite.note(at_s, broken.map(|(name, size)| format!("its {name} is {size}")));
         let is_absurd = broken.is_none() && (speed_mps > MAX_SPEED_MPS || yaw_rate_rps > MAX_YAW_RATE_RPS);
-        self.absurd.note(at_s, is_absurd.then(|| format!("it reads {speed_mps:.1} m/s and {yaw_rate_rps:.1} rad/s")));
+        self.absurd.note(
+            at_s,
+            is_absurd.then(|| format!("it reads {speed_mps:.1} m/s and {yaw_rate_rps:.1} rad/s")),
+        );
         // An odometry that gives only a twist leaves its orientation all zeros.
         let has_orientation = broken.is_none() && odometry.pose.orientation.norm() != 0.0;
         self.quaternion.note(at_s, quaternion_fault(&odometry.pose.orientation).filter(|_| has_orientation));
         // Of the six axes, a planar vehicle uses x, y and yaw.
         let covariances = [("pose", &odometry.pose_covariance), ("twist", &odometry.twist_covariance)];
         let mut given = covariances.into_iter().filter(|(_, covariance)| covariance[0][0] != -1.0);
-        self.covariance = given.find_map(|(name, rows)| covariance_fault(name, [0, 1, 5].into_iter().map(|axis| rows[axis][axis])));
+        self.covariance = given.find_map(|(name, rows)| {
+            covariance_fault(name, [0, 1, 5].into_iter().map(|axis| rows[axis][axis]))
+        });
     }
 
     fn assess(&mut self, _: &Context, findings: &mut Findings) {

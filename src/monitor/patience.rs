@@ -50,7 +50,11 @@ impl Patience {
         Self {
             cap_s,
             allowance_s,
-            ros_container: profile.ros.as_ref().and_then(|ros| ros.container.clone()).filter(|_| uptime_s.is_none()),
+            ros_container: profile
+                .ros
+                .as_ref()
+                .and_then(|ros| ros.container.clone())
+                .filter(|_| uptime_s.is_none()),
             starting_until_s: on_host_s.unwrap_or(0.0),
             ..Self::default()
         }
@@ -73,9 +77,12 @@ impl Patience {
         match observation {
             Observation::Container { name, container } if self.ros_container.as_ref() == Some(name) => {
                 let is_running = container.state == ContainerState::Running;
-                self.starting_until_s = if is_running { at_s - container.uptime_s + self.allowance_s } else { 0.0 };
+                self.starting_until_s =
+                    if is_running { at_s - container.uptime_s + self.allowance_s } else { 0.0 };
             }
-            Observation::Agent(Agent::Connected { .. }) => (self.connected_s, self.most_nodes) = (Some(at_s), 0),
+            Observation::Agent(Agent::Connected { .. }) => {
+                (self.connected_s, self.most_nodes) = (Some(at_s), 0)
+            }
             Observation::Graph(graph) if graph.nodes.len() > self.most_nodes => {
                 (self.most_nodes, self.node_appeared_s) = (graph.nodes.len(), at_s);
             }
@@ -106,7 +113,8 @@ impl Patience {
     }
 
     pub fn topic_overdue(&self, now_s: f64, stage: Stage, timeout_s: f64) -> bool {
-        let after_nodes = |from_s: f64| if stage == Stage::Ros { from_s.max(self.node_appeared_s) } else { from_s };
+        let after_nodes =
+            |from_s: f64| if stage == Stage::Ros { from_s.max(self.node_appeared_s) } else { from_s };
         let wait_s = |from_s: f64| {
             let start_s = after_nodes(from_s);
             start_s - from_s + (self.starting_until_s - start_s).clamp(TOPIC_S, STARTING_TOPIC_S)

@@ -26,14 +26,25 @@ impl Streak {
     }
 
     /// An error after `samples` in a row that span `for_s`. It stands until a good sample comes.
-    pub fn report(&mut self, kind: Kind, subject: &Subject, samples: u32, for_s: f64, findings: &mut Findings) {
+    pub fn report(
+        &mut self,
+        kind: Kind,
+        subject: &Subject,
+        samples: u32,
+        for_s: f64,
+        findings: &mut Findings,
+    ) {
         let is_error = self.count >= samples && self.last_s - self.since_s >= for_s;
         let message = if self.count == 0 { self.message.take() } else { self.message.clone() };
         match message {
-            Some(message) if is_error || samples == 1 && for_s == 0.0 => findings.push(Finding::error(kind, subject, message)),
+            Some(message) if is_error || samples == 1 && for_s == 0.0 => {
+                findings.push(Finding::error(kind, subject, message))
+            }
             Some(message) if self.count == 0 => findings.push(Finding::warn(kind, subject, message)),
             // Undecided: a check must not end on it.
-            Some(message) => findings.push(Finding::error(kind, subject, message).after(UNDECIDED_S.max(2.0 * for_s))),
+            Some(message) => {
+                findings.push(Finding::error(kind, subject, message).after(UNDECIDED_S.max(2.0 * for_s)))
+            }
             None => {}
         }
     }
@@ -57,7 +68,9 @@ const ABSURD_VARIANCE: f64 = 1e10;
 pub fn covariance_fault(name: &str, variances: impl Iterator<Item = f64>) -> Option<(Severity, String)> {
     let odd = variances.filter(|variance| !(0.0..ABSURD_VARIANCE).contains(variance));
     let worst = odd.map(|variance| (Severity::error_if(!variance.is_finite() || variance < 0.0), variance));
-    worst.max_by_key(|(severity, _)| *severity).map(|(severity, variance)| (severity, format!("its {name} variance is {variance:.3e}")))
+    worst
+        .max_by_key(|(severity, _)| *severity)
+        .map(|(severity, variance)| (severity, format!("its {name} variance is {variance:.3e}")))
 }
 
 /// How long a sensor's values have stayed exactly the same.

@@ -26,7 +26,11 @@ impl Polled {
 
     /// The verdict of the last poll on this subject.
     pub fn severity_of(&self, subject: &str) -> Option<Severity> {
-        self.found.iter().filter(|finding| finding.subject.as_str() == subject).map(|finding| finding.severity).max()
+        self.found
+            .iter()
+            .filter(|finding| finding.subject.as_str() == subject)
+            .map(|finding| finding.severity)
+            .max()
     }
 
     pub fn report(&self, context: &Context, findings: &mut Findings) {

@@ -25,14 +25,19 @@ pub enum Pulse {
 }
 
 fn is_advertised(stream: &Stream, context: &Context) -> bool {
-    context.graph.and_then(|graph| graph.topic(stream.subject.as_str())).is_some_and(|topic| !topic.publishers.is_empty())
+    context
+        .graph
+        .and_then(|graph| graph.topic(stream.subject.as_str()))
+        .is_some_and(|topic| !topic.publishers.is_empty())
 }
 
 pub fn pulse(feed: &Feed, stream: &Stream, context: &Context) -> Pulse {
     let now_s = context.now_s;
     let is_silent = match feed.silence_s(stream, now_s) {
         Some(silence_s) => silence_s > stream.timeout_s,
-        None if stream.optional && !(stream.of_required_node && is_advertised(stream, context)) => return Pulse::Unwatched,
+        None if stream.optional && !(stream.of_required_node && is_advertised(stream, context)) => {
+            return Pulse::Unwatched;
+        }
         None if stream.subject.is_frame() => context.patience.frame_overdue(now_s, stream.timeout_s),
         // There is no point in waiting for what a known outage keeps away.
         None => {
@@ -58,7 +63,9 @@ pub fn judge(stream: &Stream, pulse: Pulse, context: &Context, findings: &mut Fi
             let message = format!("it comes at {rate_hz:.1} Hz, not {:.1} Hz", stream.rate_hz);
             findings.push(Finding::error(Kind::Slow, subject, message).after(SLOW_HOLD_S));
         }
-        (_, Some(rate_hz)) if stream.cadence.jitter_s() > MAX_JITTER_PERIODS / rate_hz.min(stream.rate_hz) => {
+        (_, Some(rate_hz))
+            if stream.cadence.jitter_s() > MAX_JITTER_PERIODS / rate_hz.min(stream.rate_hz) =>
+        {
             let message = format!("its intervals scatter by {:.0} ms", 1e3 * stream.cadence.jitter_s());
             findings.push(Finding::warn(Kind::Jitter, subject, message).after(JITTER_HOLD_S));
         }
@@ -75,16 +82,21 @@ fn absence(stream: &Stream, context: &Context) -> Finding {
     let (kind, message) = match (stream.last_s, context.graph) {
         (Some(last_s), _) => (Kind::Silent, format!("nothing{from} for {:.2} s", context.now_s - last_s)),
         _ if stream.subject.is_frame() => (Kind::Silent, format!("nothing has come{from}")),
-        _ if is_advertised(stream, context) => (Kind::Silent, format!("it is advertised, but nothing has come{from}")),
+        _ if is_advertised(stream, context) => {
+            (Kind::Silent, format!("it is advertised, but nothing has come{from}"))
+        }
         (None, None) => (Kind::Silent, format!("nothing has come{from}")),
         (None, Some(graph)) => {
-            let published = graph.topics.iter().filter(|topic| !topic.publishers.is_empty()).map(|topic| &*topic.name);
+            let published =
+                graph.topics.iter().filter(|topic| !topic.publishers.is_empty()).map(|topic| &*topic.name);
             let unclaimed = published.filter(|other| !context.heartbeats.watches_topic(other));
             (Kind::TopicMissing, format!("nobody publishes it{}", near_miss(name, unclaimed)))
         }
     };
     let remedy = match &stream.sender {
-        Some(node) if !stream.subject.is_frame() => Some(format!("Check the sensor's cable and power, then restart {node}.")),
+        Some(node) if !stream.subject.is_frame() => {
+            Some(format!("Check the sensor's cable and power, then restart {node}."))
+        }
         Some(ecu) if !stream.of_required_node => Some(format!("Check the power and the CAN plug of {ecu}.")),
         _ => None,
     };

@@ -21,7 +21,8 @@ impl Monitor for Reported {
             self.0.remove(&status.name);
             if status.level >= LEVEL_ERROR && self.0.len() < MAX_REPORTS {
                 let message = if status.message.is_empty() { "it reports an error" } else { &status.message };
-                let finding = Finding::warn(Kind::NodeReportsError, Subject::of("diagnostics", &status.name), message);
+                let finding =
+                    Finding::warn(Kind::NodeReportsError, Subject::of("diagnostics", &status.name), message);
                 self.0.insert(status.name.clone(), (input.event.at_s, finding));
             }
         }

@@ -38,7 +38,18 @@ impl Rules {
             };
             let (reference, unchanged, breach, unreported, excess_change, has_changed) = Default::default();
             let (signal, name) = (decoder.tap(&rule.signal), rule.name.as_ref().unwrap_or(name).clone());
-            Some(Watched { rule: rule.clone(), signal, name, subject, reference, unchanged, breach, unreported, excess_change, has_changed })
+            Some(Watched {
+                rule: rule.clone(),
+                signal,
+                name,
+                subject,
+                reference,
+                unchanged,
+                breach,
+                unreported,
+                excess_change,
+                has_changed,
+            })
         };
         Self(profile.rules.iter().filter_map(watch).collect())
     }
@@ -50,7 +61,8 @@ impl Watched {
         let (then_s, before) = *self.reference.get_or_insert((at_s, value));
         if at_s - then_s >= LEAST_INTERVAL_S {
             let change_per_s = (value - before).abs() / (at_s - then_s);
-            self.excess_change = rule.max_change_per_s.filter(|&most| change_per_s > most).map(|_| change_per_s);
+            self.excess_change =
+                rule.max_change_per_s.filter(|&most| change_per_s > most).map(|_| change_per_s);
             self.reference = Some((at_s, value));
         }
         self.has_changed |= value != before;
@@ -64,12 +76,15 @@ impl Watched {
         } else if let Some(max) = rule.max.filter(|&max| value > max) {
             Some((Kind::OutOfRange, format!("{name} is {}, above {max}", value as f32)))
         // In single precision, as the field may be a float32.
-        } else if let Some(expected) = rule.equals.filter(|&expected| value != expected && (expected.fract() == 0.0 || value as f32 != expected as f32)) {
+        } else if let Some(expected) = rule.equals.filter(|&expected| {
+            value != expected && (expected.fract() == 0.0 || value as f32 != expected as f32)
+        }) {
             Some((Kind::UnexpectedValue, format!("{name} is {value}, not {expected}")))
         } else if let Some(change_per_s) = self.excess_change {
             Some((Kind::TooFastChange, format!("{name} changes by {} a second", change_per_s as f32)))
         } else {
-            let frozen = || (Kind::Frozen, format!("{name} has been {} for {unchanged_s:.1} s", value as f32));
+            let frozen =
+                || (Kind::Frozen, format!("{name} has been {} for {unchanged_s:.1} s", value as f32));
             rule.frozen_s.is_some_and(|most_s| unchanged_s > most_s).then(frozen)
         }
     }
@@ -96,11 +111,19 @@ impl Monitor for Rules {
             let rule = &watched.rule;
             let stage = || context.ledger.topology().home_of(Kind::OutOfRange, &watched.subject).0;
             let lasted = |since_s: f64| context.now_s - since_s >= rule.for_s.unwrap_or(0.0);
-            let standing = watched.breach.clone().filter(|breach| lasted(breach.2)).map(|(kind, message, _)| (kind, message));
+            let standing = watched
+                .breach
+                .clone()
+                .filter(|breach| lasted(breach.2))
+                .map(|(kind, message, _)| (kind, message));
             if let Some((kind, message)) = watched.unreported.take().or(standing) {
-                let finding = Finding::new(Severity::error_if(!rule.optional), kind, &watched.subject, message);
+                let finding =
+                    Finding::new(Severity::error_if(!rule.optional), kind, &watched.subject, message);
                 findings.push(finding.remedy(rule.remedy.clone()));
-            } else if watched.breach.is_some() || watched.reference.is_none() || (rule.frozen_s.is_some() && !watched.has_changed) {
+            } else if watched.breach.is_some()
+                || watched.reference.is_none()
+                || (rule.frozen_s.is_some() && !watched.has_changed)
+            {
                 findings.doubt(stage(), &watched.subject);
             }
         }

@@ -38,7 +38,9 @@ impl Scan {
         Self {
             subject: topic.into(),
             channel,
-            half_sector_rad: settings.and_then(|lidar| lidar.forward_deg).map(|width_deg| width_deg.to_radians() / 2.0),
+            half_sector_rad: settings
+                .and_then(|lidar| lidar.forward_deg)
+                .map(|width_deg| width_deg.to_radians() / 2.0),
             last: None,
             is_simulated: false,
             is_blocked: false,
@@ -54,7 +56,9 @@ pub fn share_of_returns(scan: &LaserScan, mount: &UnitQuaternion<f64>, half_sect
     let is_level = (mount * Vector3::z()).z.abs() > 0.5;
     let in_sector = |ray: usize| {
         let angle_rad = f64::from(scan.angle_min + ray as f32 * scan.angle_increment);
-        half_sector_rad.filter(|_| is_level).is_none_or(|half_rad| wrap_rad(angle_rad - ahead_rad).abs() <= half_rad)
+        half_sector_rad
+            .filter(|_| is_level)
+            .is_none_or(|half_rad| wrap_rad(angle_rad - ahead_rad).abs() <= half_rad)
     };
     let (mut rays, mut returns) = (0, 0);
     for (_, range_m) in scan.ranges.iter().enumerate().filter(|(ray, _)| in_sector(*ray)) {
@@ -67,7 +71,8 @@ pub fn share_of_returns(scan: &LaserScan, mount: &UnitQuaternion<f64>, half_sect
 
 impl Monitor for Scan {
     fn observe(&mut self, input: &Input) {
-        let Some(Message::Scan(scan)) = input.decoded.message.as_ref().filter(|_| input.decoded.channel == Some(self.channel))
+        let Some(Message::Scan(scan)) =
+            input.decoded.message.as_ref().filter(|_| input.decoded.channel == Some(self.channel))
         else {
             return;
         };
@@ -77,11 +82,15 @@ impl Monitor for Scan {
             _ => None,
         });
         let share = share_of_returns(scan, &mount.unwrap_or_default(), self.half_sector_rad);
-        let (least, place) = if self.half_sector_rad.is_some() { (MIN_SECTOR_SHARE, " ahead") } else { (MIN_SCAN_SHARE, "") };
+        let (least, place) =
+            if self.half_sector_rad.is_some() { (MIN_SECTOR_SHARE, " ahead") } else { (MIN_SCAN_SHARE, "") };
         self.is_blocked = share < least;
-        self.blocked.note(at_s, self.is_blocked.then(|| format!("{:.0} % of its rays{place} return", 100.0 * share)));
+        self.blocked
+            .note(at_s, self.is_blocked.then(|| format!("{:.0} % of its rays{place} return", 100.0 * share)));
 
-        let is_same = |last: &Arc<LaserScan>| last.ranges.iter().map(|r| r.to_bits()).eq(scan.ranges.iter().map(|r| r.to_bits()));
+        let is_same = |last: &Arc<LaserScan>| {
+            last.ranges.iter().map(|r| r.to_bits()).eq(scan.ranges.iter().map(|r| r.to_bits()))
+        };
         self.repeats.note(at_s, !self.is_blocked && self.last.as_ref().is_some_and(is_same));
         self.is_simulated = input.has_simulation_time();
         self.last = Some(scan.clone());
@@ -92,7 +101,12 @@ impl Monitor for Scan {
         if let Some(span_s) = self.repeats.frozen_s(SAMPLES, FROZEN_S) {
             // A simulated sensor without noise stands still when its robot does.
             let message = format!("its ranges have not changed for {span_s:.1} s");
-            findings.push(Finding::new(Severity::error_if(!self.is_simulated), Kind::Frozen, &self.subject, message));
+            findings.push(Finding::new(
+                Severity::error_if(!self.is_simulated),
+                Kind::Frozen,
+                &self.subject,
+                message,
+            ));
         } else if self.repeats.is_unproven() {
             findings.wait_for(Stage::Sensors, &self.subject);
         }

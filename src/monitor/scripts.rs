@@ -11,7 +11,8 @@ pub struct Scripts(Vec<(Script, Polled)>);
 impl Scripts {
     pub fn new(profile: &Profile) -> Self {
         let watch = |script: &Script| {
-            let mut polled = Polled::new(script.stage.unwrap_or(Stage::Host), Subject::of("probe", &script.name));
+            let mut polled =
+                Polled::new(script.stage.unwrap_or(Stage::Host), Subject::of("probe", &script.name));
             polled.never_stale = true;
             (script.clone(), polled)
         };
@@ -22,11 +23,18 @@ impl Scripts {
 impl Monitor for Scripts {
     fn observe(&mut self, input: &Input) {
         let Some(Observation::Script { name, failure }) = input.observation() else { return };
-        let Some((script, polled)) = self.0.iter_mut().find(|(script, _)| script.name == *name) else { return };
+        let Some((script, polled)) = self.0.iter_mut().find(|(script, _)| script.name == *name) else {
+            return;
+        };
         let found = failure.iter().map(|failure| {
-            Finding::new(Severity::error_if(!script.optional), Kind::ScriptFailed, Subject::of("probe", name), failure)
-                .remedy(script.remedy.clone())
-                .in_stage(script.stage.unwrap_or(Stage::Host))
+            Finding::new(
+                Severity::error_if(!script.optional),
+                Kind::ScriptFailed,
+                Subject::of("probe", name),
+                failure,
+            )
+            .remedy(script.remedy.clone())
+            .in_stage(script.stage.unwrap_or(Stage::Host))
         });
         polled.set(input.event.at_s, found.collect());
     }

@@ -47,7 +47,15 @@ impl Stamps {
             stamps.places[channel] = Some(stamps.watched.len());
             let (last, disorder, wrong_frame, unreadable) = Default::default();
             let (max_age_s, frame_id) = (topic.max_age_s.unwrap_or(usual_s), topic.frame_id);
-            stamps.watched.push(Watched { subject: name.into(), max_age_s, frame_id, last, disorder, wrong_frame, unreadable });
+            stamps.watched.push(Watched {
+                subject: name.into(),
+                max_age_s,
+                frame_id,
+                last,
+                disorder,
+                wrong_frame,
+                unreadable,
+            });
         }
         stamps
     }
@@ -55,17 +63,27 @@ impl Stamps {
 
 impl Monitor for Stamps {
     fn observe(&mut self, input: &Input) {
-        let Some(place) = input.decoded.channel.and_then(|channel| *self.places.get(channel)?) else { return };
+        let Some(place) = input.decoded.channel.and_then(|channel| *self.places.get(channel)?) else {
+            return;
+        };
         let (topic, at_s) = (&mut self.watched[place], input.event.at_s);
         topic.unreadable.note(at_s, input.decoded.unreadable.clone());
         let Some(header) = &input.decoded.header else { return };
-        let expected = topic.frame_id.as_ref().filter(|id| id.trim_start_matches('/') != header.frame_id.trim_start_matches('/'));
-        topic.wrong_frame.note(at_s, expected.map(|id| format!("its frame is \"{}\", not \"{id}\"", header.frame_id)));
+        let expected = topic
+            .frame_id
+            .as_ref()
+            .filter(|id| id.trim_start_matches('/') != header.frame_id.trim_start_matches('/'));
+        topic
+            .wrong_frame
+            .note(at_s, expected.map(|id| format!("its frame is \"{}\", not \"{id}\"", header.frame_id)));
 
         let stamp_s = header.stamp.seconds();
-        if let Some((_, last_stamp_s, _)) = topic.last.filter(|last| stamp_s < last.1 && topic.max_age_s.is_finite()) {
+        if let Some((_, last_stamp_s, _)) =
+            topic.last.filter(|last| stamp_s < last.1 && topic.max_age_s.is_finite())
+        {
             let recent = topic.disorder.filter(|(then_s, ..)| at_s - then_s < DISORDER_GAP_S);
-            topic.disorder = Some((at_s, last_stamp_s - stamp_s, recent.map_or(1, |(.., count)| count.saturating_add(1))));
+            topic.disorder =
+                Some((at_s, last_stamp_s - stamp_s, recent.map_or(1, |(.., count)| count.saturating_add(1))));
         }
         topic.last = Some((at_s, stamp_s, input.decoded.age_s.filter(|_| !input.has_simulation_time())));
     }
@@ -75,9 +93,16 @@ impl Monitor for Stamps {
             let subject = &topic.subject;
             topic.unreadable.report(Kind::Unreadable, subject, 3, 0.2, findings);
             topic.wrong_frame.report(Kind::WrongFrameId, subject, 3, 0.2, findings);
-            if let Some((_, back_s, count)) = topic.disorder.filter(|(then_s, ..)| context.now_s - then_s < FRESH_S) {
+            if let Some((_, back_s, count)) =
+                topic.disorder.filter(|(then_s, ..)| context.now_s - then_s < FRESH_S)
+            {
                 let message = format!("its stamps went back by {back_s:.3} s");
-                findings.push(Finding::new(Severity::error_if(count >= DISORDER_COUNT), Kind::StampOrder, subject, message));
+                findings.push(Finding::new(
+                    Severity::error_if(count >= DISORDER_COUNT),
+                    Kind::StampOrder,
+                    subject,
+                    message,
+                ));
             }
             let Some((heard_s, _, Some(age_s))) = topic.last else { continue };
             if context.now_s - heard_s > topic.max_age_s.max(FRESH_S) || !topic.max_age_s.is_finite() {

@@ -42,17 +42,23 @@ impl Steering {
 
     fn follow(&mut self, at_s: f64, angle_deg: f64) {
         let is_absurd = angle_deg.abs() > OVERTRAVEL * self.limit_deg;
-        self.absurd.note(at_s, is_absurd.then(|| format!("its angle reads {angle_deg:.0}°, beyond the stops")));
+        self.absurd
+            .note(at_s, is_absurd.then(|| format!("its angle reads {angle_deg:.0}°, beyond the stops")));
         // It stays stuck until it moves, even if the command comes back to where it stands.
         self.stuck_deg = self.stuck_deg.filter(|(stuck_deg, _)| (angle_deg - stuck_deg).abs() < PROGRESS_DEG);
 
-        let demand_deg = self.demand_deg.filter(|(heard_s, _)| at_s - heard_s < FRESH_S).map(|(_, demand_deg)| demand_deg);
-        let Some(demand_deg) = demand_deg.filter(|demand_deg| (demand_deg - angle_deg).abs() > self.tolerance_deg) else {
+        let demand_deg =
+            self.demand_deg.filter(|(heard_s, _)| at_s - heard_s < FRESH_S).map(|(_, demand_deg)| demand_deg);
+        let Some(demand_deg) =
+            demand_deg.filter(|demand_deg| (demand_deg - angle_deg).abs() > self.tolerance_deg)
+        else {
             return self.lagging = None;
         };
         let direction = (demand_deg - angle_deg).signum();
         match self.lagging {
-            Some((since_s, from_deg, way)) if way == direction && (angle_deg - from_deg) * way < PROGRESS_DEG => {
+            Some((since_s, from_deg, way))
+                if way == direction && (angle_deg - from_deg) * way < PROGRESS_DEG =>
+            {
                 if at_s - since_s >= STUCK_S {
                     self.stuck_deg = Some((angle_deg, demand_deg));
                 }
@@ -71,7 +77,10 @@ impl Monitor for Steering {
         for reading in &input.decoded.readings {
             match reading.value {
                 Value::SteeringDemand { angle_rad } => {
-                    self.demand_deg = Some((reading.measured_s, angle_rad.to_degrees().clamp(-self.limit_deg, self.limit_deg)));
+                    self.demand_deg = Some((
+                        reading.measured_s,
+                        angle_rad.to_degrees().clamp(-self.limit_deg, self.limit_deg),
+                    ));
                 }
                 Value::Steering { angle_rad } => self.follow(reading.measured_s, angle_rad.to_degrees()),
                 _ => {}

@@ -66,7 +66,12 @@ impl Wheels {
             absurd: Streak::default(),
         };
         let wheels = profile.wheels.each.iter().map(wheel).collect();
-        Self { wheels, wheelbase_m: vehicle.wheelbase_m, curvature: 0.0, can_compare: vehicle.drive == Drive::Ackermann }
+        Self {
+            wheels,
+            wheelbase_m: vehicle.wheelbase_m,
+            curvature: 0.0,
+            can_compare: vehicle.drive == Drive::Ackermann,
+        }
     }
 
     /// How much faster than the middle of the rear axle a wheel rolls in the present turn.
@@ -76,10 +81,15 @@ impl Wheels {
 
     /// The speed of a wheel at that moment, by the median of the others that can be believed.
     fn predicted_mps(&self, index: usize, at_s: f64) -> Option<f64> {
-        let others = self.wheels.iter().enumerate().filter(|(other, wheel)| *other != index && !wheel.is_dead && !wheel.is_noisy);
+        let others = self
+            .wheels
+            .iter()
+            .enumerate()
+            .filter(|(other, wheel)| *other != index && !wheel.is_dead && !wheel.is_noisy);
         let mut speeds: Vec<f64> = others
             .filter_map(|(_, wheel)| {
-                let samples = wheel.samples.iter().flatten().map(|(time_s, sample)| ((time_s - at_s).abs(), sample));
+                let samples =
+                    wheel.samples.iter().flatten().map(|(time_s, sample)| ((time_s - at_s).abs(), sample));
                 let (apart_s, sample) = samples.min_by(|a, b| a.0.total_cmp(&b.0))?;
                 (apart_s < SAME_MOMENT_S).then(|| sample.speed_mps.abs() / self.speed_ratio(wheel))
             })
@@ -102,7 +112,8 @@ impl Wheels {
             wheel.idle = (0.0, 0.0);
             wheel.is_dead &= counted < predicted / 2.0;
         } else if predicted >= 0.5 {
-            wheel.idle = (wheel.idle.0 + sample.interval_s, wheel.idle.1 + predicted - counted.min(predicted));
+            wheel.idle =
+                (wheel.idle.0 + sample.interval_s, wheel.idle.1 + predicted - counted.min(predicted));
             wheel.is_dead |= wheel.idle.0 >= DEAD_S && wheel.idle.1 >= DEAD_PULSES;
         } else if !counts {
             wheel.idle = (0.0, 0.0);
@@ -111,7 +122,8 @@ impl Wheels {
 
         let is_false = counted > predicted * (1.0 + FALSE_SHARE) + FALSE_PULSES;
         wheel.false_counts = (wheel.false_counts << 1 | u32::from(is_false)) & NOISY_WINDOW;
-        wheel.is_noisy = wheel.false_counts.count_ones() >= if wheel.is_noisy { QUIET_COUNT } else { NOISY_COUNT };
+        wheel.is_noisy =
+            wheel.false_counts.count_ones() >= if wheel.is_noisy { QUIET_COUNT } else { NOISY_COUNT };
     }
 }
 
@@ -120,13 +132,17 @@ impl Monitor for Wheels {
         for reading in &input.decoded.readings {
             match reading.value {
                 Value::Steering { angle_rad } => {
-                    self.curvature = self.wheelbase_m.map_or(0.0, |wheelbase_m| angle_rad.clamp(-1.0, 1.0).tan() / wheelbase_m);
+                    self.curvature = self
+                        .wheelbase_m
+                        .map_or(0.0, |wheelbase_m| angle_rad.clamp(-1.0, 1.0).tan() / wheelbase_m);
                 }
                 Value::Wheel(sample) => {
                     let wheel = &mut self.wheels[sample.index];
                     wheel.samples = [Some((reading.measured_s, sample)), wheel.samples[0]];
                     let absurd = || format!("it reads {:.0} m/s", sample.speed_mps);
-                    wheel.absurd.note(reading.measured_s, (sample.speed_mps.abs() > MAX_SPEED_MPS).then(absurd));
+                    wheel
+                        .absurd
+                        .note(reading.measured_s, (sample.speed_mps.abs() > MAX_SPEED_MPS).then(absurd));
                     self.judge(sample.index);
                 }
                 _ => {}
@@ -140,7 +156,11 @@ impl Monitor for Wheels {
             let false_counts = wheel.false_counts.count_ones();
             let is_heard = wheel.samples[0].is_some_and(|(at_s, _)| context.now_s - at_s < 1.0);
             if wheel.is_dead {
-                findings.push(Finding::error(Kind::WheelDead, &wheel.subject, "it counts nothing while the others roll"));
+                findings.push(Finding::error(
+                    Kind::WheelDead,
+                    &wheel.subject,
+                    "it counts nothing while the others roll",
+                ));
             } else if wheel.is_noisy {
                 let message = format!("{false_counts} of its last 25 counts are false");
                 findings.push(Finding::error(Kind::WheelNoisy, &wheel.subject, message));

@@ -26,7 +26,10 @@ pub fn load(name_or_path: &str) -> Result<Profile> {
     }
     if !path.exists() {
         let names: Vec<_> = BUILT_IN.iter().map(|(name, _)| *name).collect();
-        bail!("{name_or_path}: no such profile; give a file, or one of the built-in names: {}", names.join(", "));
+        bail!(
+            "{name_or_path}: no such profile; give a file, or one of the built-in names: {}",
+            names.join(", ")
+        );
     }
     let source = text::read(path)?;
     let absolute = std::path::absolute(path)?;
@@ -37,8 +40,11 @@ pub fn load(name_or_path: &str) -> Result<Profile> {
         file => text::read(&file),
     })?;
     let localization = &mut profile.localization;
-    let paths = (profile.containers.iter_mut().map(|container| &mut container.compose_file))
-        .chain([&mut localization.ekf_config, &mut localization.calibration, &mut profile.watch.prometheus_file]);
+    let paths = (profile.containers.iter_mut().map(|container| &mut container.compose_file)).chain([
+        &mut localization.ekf_config,
+        &mut localization.calibration,
+        &mut profile.watch.prometheus_file,
+    ]);
     for path in paths.flatten() {
         *path = folder.join(&*path);
     }
@@ -51,16 +57,23 @@ pub fn load(name_or_path: &str) -> Result<Profile> {
 }
 
 /// Parses and validates a profile. `origin` names it in errors; `read_dbc` gives the DBC text of a bus.
-pub fn parse(source: &str, origin: &str, read_dbc: impl Fn(usize, &Path) -> Result<String>) -> Result<Profile> {
+pub fn parse(
+    source: &str,
+    origin: &str,
+    read_dbc: impl Fn(usize, &Path) -> Result<String>,
+) -> Result<Profile> {
     let at = |offset: Option<usize>, message: String| match offset {
         Some(offset) => {
-            let line = source.as_bytes()[..offset.min(source.len())].iter().filter(|&&byte| byte == b'\n').count();
-            let shown: String = source.lines().nth(line).unwrap_or_default().trim().chars().take(160).collect();
+            let line =
+                source.as_bytes()[..offset.min(source.len())].iter().filter(|&&byte| byte == b'\n').count();
+            let shown: String =
+                source.lines().nth(line).unwrap_or_default().trim().chars().take(160).collect();
             anyhow!("{origin}:{}: {message}\n    {shown}", line + 1)
         }
         None => anyhow!("{origin}: {message}"),
     };
-    let from_toml = |error: toml::de::Error| at(error.span().map(|span| span.start), with_advice(source, &error));
+    let from_toml =
+        |error: toml::de::Error| at(error.span().map(|span| span.start), with_advice(source, &error));
     let document = DeValue::Table(DeTable::parse(source).map_err(from_toml)?.into_inner());
     let locate = |Mistake { key, message }| at(offset_of(&document, &key), message);
 
@@ -73,9 +86,9 @@ pub fn parse(source: &str, origin: &str, read_dbc: impl Fn(usize, &Path) -> Resu
     let mut profile: Profile = toml::from_str(source).map_err(from_toml)?;
     for (index, bus) in profile.buses.iter_mut().enumerate() {
         let Some(file) = bus.dbc.clone() else { continue };
-        read_dbc(index, &file)
-            .and_then(|dbc_text| bus.set_dbc(file, &dbc_text))
-            .map_err(|error| locate(Mistake { key: format!("can.{index}.dbc"), message: format!("{error:#}") }))?;
+        read_dbc(index, &file).and_then(|dbc_text| bus.set_dbc(file, &dbc_text)).map_err(|error| {
+            locate(Mistake { key: format!("can.{index}.dbc"), message: format!("{error:#}") })
+        })?;
     }
     validate::check(&profile).map_err(locate)?;
     Ok(profile)
@@ -96,7 +109,10 @@ impl super::Bus {
 fn offset_of(document: &DeValue, key: &str) -> Option<usize> {
     let (mut value, mut offset) = (document, None);
     for part in key.split('.') {
-        let Some(inner) = part.parse::<usize>().map_or_else(|_| value.get(part), |index| value.get(index)) else { break };
+        let Some(inner) = part.parse::<usize>().map_or_else(|_| value.get(part), |index| value.get(index))
+        else {
+            break;
+        };
         (value, offset) = (inner.get_ref(), Some(inner.span().start));
     }
     offset
@@ -110,14 +126,20 @@ fn with_advice(source: &str, error: &toml::de::Error) -> String {
         let word = quoted.next().unwrap_or_default();
         let what = if message.starts_with("unknown field") { "key" } else { "value" };
         let known: Vec<&str> = quoted.collect();
-        let extends = known.iter().copied().find(|key| key.strip_prefix(word).is_some_and(|rest| rest.starts_with('_')));
+        let extends = known
+            .iter()
+            .copied()
+            .find(|key| key.strip_prefix(word).is_some_and(|rest| rest.starts_with('_')));
         return match extends.or_else(|| text::nearest(word, known.iter().copied())) {
             Some(near) => format!("unknown {what} `{word}`; did you mean `{near}`?"),
             None => format!("unknown {what} `{word}`; the choices here are {}", known.join(", ")),
         };
     }
-    let around = error.span().and_then(|span| source.as_bytes().get(span.start.saturating_sub(4)..source.len().min(span.end + 4)));
-    let is_decimal_comma = |bytes: &[u8]| bytes[0].is_ascii_digit() && bytes[1] == b',' && bytes[2].is_ascii_digit();
+    let around = error
+        .span()
+        .and_then(|span| source.as_bytes().get(span.start.saturating_sub(4)..source.len().min(span.end + 4)));
+    let is_decimal_comma =
+        |bytes: &[u8]| bytes[0].is_ascii_digit() && bytes[1] == b',' && bytes[2].is_ascii_digit();
     if around.is_some_and(|bytes| bytes.windows(3).any(is_decimal_comma)) {
         return format!("{message}; write numbers with a decimal point, not a comma");
     }

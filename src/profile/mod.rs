@@ -16,9 +16,9 @@ use serde::{Deserialize, Serialize};
 
 pub use address::{Address, Signal};
 pub use chassis::*;
+pub use load::{BUILT_IN, FORMAT, load, parse};
 pub use platform::*;
 pub use policy::*;
-pub use load::{BUILT_IN, FORMAT, load, parse};
 pub use stage::Stage;
 pub use subject::Subject;
 

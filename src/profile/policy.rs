@@ -83,7 +83,8 @@ pub struct Publish {
 impl Publish {
     pub fn publication(&self) -> Result<Publication> {
         let topic = Topic { type_name: self.type_name.clone(), ..Topic::default() };
-        let unknown = || format!("`{}` is no type that scrutineer can write; use a `run` fallback", self.type_name);
+        let unknown =
+            || format!("`{}` is no type that scrutineer can write; use a `run` fallback", self.type_name);
         let cdr = Definition::of(&topic).with_context(unknown)?.encode(&self.values)?;
         Ok(Publication { topic: self.topic.clone(), type_name: topic.type_name, cdr })
     }
@@ -105,7 +106,8 @@ pub struct SendFrame {
 impl SendFrame {
     pub fn frame(&self, profile: &Profile) -> Result<Frame> {
         let bus = profile.bus(self.interface.as_deref()).context("there is no such bus")?;
-        let message = bus.message(self.id).with_context(|| format!("the DBC has no frame 0x{:03X}", self.id))?;
+        let message =
+            bus.message(self.id).with_context(|| format!("the DBC has no frame 0x{:03X}", self.id))?;
         let data = message.encode(self.values.iter().map(|(name, &value)| (&**name, value)))?;
         let kind = if data.len() > 8 { FrameKind::Fd } else { FrameKind::Data };
         Ok(Frame { bus: bus.interface.as_str().into(), id: self.id, extended: message.extended, kind, data })

@@ -52,7 +52,8 @@ fn unique<T: PartialEq>(items: impl Iterator<Item = T>, table: &str) -> Checked 
 }
 
 fn topic_name(name: &str, key: &str) -> Checked {
-    let is_legal = name.starts_with('/') && name.chars().all(|c| c.is_ascii_alphanumeric() || "/_".contains(c));
+    let is_legal =
+        name.starts_with('/') && name.chars().all(|c| c.is_ascii_alphanumeric() || "/_".contains(c));
     require(is_legal, key, &format!("`{name}` is no full topic name, such as `/imu/data`"))
 }
 
@@ -75,7 +76,8 @@ fn no_cycle(profile: &Profile, path: &mut Vec<Stage>) -> Checked {
     for next in profile.dependencies(path[path.len() - 1]) {
         if next == path[0] {
             let names: Vec<_> = path.iter().chain([&next]).map(|stage| stage.id()).collect();
-            let message = format!("dependency cycle: {}; take one of them out of `after`", names.join(" after "));
+            let message =
+                format!("dependency cycle: {}; take one of them out of `after`", names.join(" after "));
             return Err(mistake(&format!("stage.{next}.after"), message));
         }
         if !path.contains(&next) {
@@ -88,9 +90,16 @@ fn no_cycle(profile: &Profile, path: &mut Vec<Stage>) -> Checked {
 }
 
 fn dbc_signal(bus: &Bus, id: u32, signal: &str, key: &str) -> Checked {
-    let absent = || mistake(key, format!("the DBC of {} has no frame 0x{id:03X}; check the id and `dbc`", bus.interface));
+    let absent = || {
+        mistake(key, format!("the DBC of {} has no frame 0x{id:03X}; check the id and `dbc`", bus.interface))
+    };
     let message = bus.message(id).ok_or_else(absent)?;
-    one_of(signal, message.signals.iter().map(|signal| &*signal.name), key, &format!("signal of frame 0x{id:03X}"))
+    one_of(
+        signal,
+        message.signals.iter().map(|signal| &*signal.name),
+        key,
+        &format!("signal of frame 0x{id:03X}"),
+    )
 }
 
 fn bus<'a>(profile: &'a Profile, interface: Option<&str>, key: &str) -> Checked<&'a Bus> {
@@ -107,7 +116,9 @@ fn standard_definition(type_name: &str) -> Option<Definition> {
 fn signal(profile: &Profile, signal: &Signal, key: &str) -> Checked {
     for address in &signal.0 {
         match address {
-            Address::Can { id, bus: name, signal } => dbc_signal(bus(profile, name.as_deref(), key)?, *id, signal, key)?,
+            Address::Can { id, bus: name, signal } => {
+                dbc_signal(bus(profile, name.as_deref(), key)?, *id, signal, key)?
+            }
             Address::Field { topic, path } => {
                 topic_name(topic, key)?;
                 require(profile.ros.is_some(), key, "a topic needs a [ros] section")?;
@@ -181,11 +192,20 @@ fn ros(profile: &Profile) -> Checked {
         positive(topic.timeout_s, &key, "timeout_s")?;
         positive(topic.max_age_s, &key, "max_age_s")?;
         let has_limits = topic.min_rate_hz.is_some() || topic.timeout_s.is_some();
-        require(topic.rate_hz.is_some() || !has_limits, &key, "`min_rate_hz` and `timeout_s` need a `rate_hz`")?;
+        require(
+            topic.rate_hz.is_some() || !has_limits,
+            &key,
+            "`min_rate_hz` and `timeout_s` need a `rate_hz`",
+        )?;
         let has_frame = topic.from_frame.is_none_or(|id| profile.bus_of_frame(id).is_some());
         require(has_frame, &format!("{key}.from_frame"), "no [[can]] section lists this frame")?;
         for source in &topic.from_topics {
-            one_of(source, ros.topics.iter().map(|topic| &*topic.name), &format!("{key}.from_topics"), "listed topic")?;
+            one_of(
+                source,
+                ros.topics.iter().map(|topic| &*topic.name),
+                &format!("{key}.from_topics"),
+                "listed topic",
+            )?;
         }
     }
     Ok(())
@@ -202,7 +222,10 @@ fn timed_signal(profile: &Profile, source: &Signal, key: &str) -> Checked {
     source.0.iter().try_for_each(|address| match address {
         Address::Field { topic, .. } => timed_topic(profile, topic, key),
         Address::Can { id, bus: name, .. } => {
-            let is_timed = bus(profile, name.as_deref(), key)?.frames.iter().any(|f| f.id == *id && f.period_ms.is_some());
+            let is_timed = bus(profile, name.as_deref(), key)?
+                .frames
+                .iter()
+                .any(|f| f.id == *id && f.period_ms.is_some());
             require(is_timed, key, &format!("list frame 0x{id:03X} under [[can]], with its `period_ms`"))
         }
     })
@@ -260,13 +283,25 @@ fn sweep(profile: &Profile) -> Checked {
     positive(sweep.reach_deg, "sweep", "reach_deg")?;
     positive(sweep.centre_deg, "sweep", "centre_deg")?;
     positive(sweep.timeout_s, "sweep", "timeout_s")?;
-    require(sweep.centre_deg < sweep.reach_deg, "sweep.centre_deg", "`centre_deg` must be less than `reach_deg`")?;
+    require(
+        sweep.centre_deg < sweep.reach_deg,
+        "sweep.centre_deg",
+        "`centre_deg` must be less than `reach_deg`",
+    )?;
     let is_steered = profile.vehicle.drive == Drive::Ackermann;
-    require(is_steered, "sweep", "a sweep would spin a differential drive; it needs `drive = \"ackermann\"`")?;
+    require(
+        is_steered,
+        "sweep",
+        "a sweep would spin a differential drive; it needs `drive = \"ackermann\"`",
+    )?;
     let has_feedback = profile.steering.as_ref().is_some_and(|steering| !steering.angle.is_empty());
     require(has_feedback, "sweep", "a sweep needs the steering's `angle`")?;
     require(profile.ros.is_some(), "sweep", "a sweep needs a [ros] section")?;
-    require(profile.command.is_some(), "sweep", "a sweep needs a [command] section, to tell if somebody else commands")?;
+    require(
+        profile.command.is_some(),
+        "sweep",
+        "a sweep needs a [command] section, to tell if somebody else commands",
+    )?;
     let has_speed = !profile.wheels.each.is_empty() || profile.localization.odometry.is_some();
     require(has_speed, "sweep", "a sweep needs [wheels] or an `odometry` topic, to prove standstill")
 }
@@ -289,11 +324,17 @@ fn rules(profile: &Profile) -> Checked {
 }
 
 fn fallback(profile: &Profile, fallback: &Fallback, key: &str) -> Checked {
-    let given = [fallback.publish.is_some(), fallback.send.is_some(), fallback.run.is_some(), fallback.restart.is_some()];
+    let given = [
+        fallback.publish.is_some(),
+        fallback.send.is_some(),
+        fallback.run.is_some(),
+        fallback.restart.is_some(),
+    ];
     let count = given.into_iter().filter(|&given| given).count();
     require(count == 1, key, "a fallback needs exactly one of `publish`, `send`, `run` and `restart`")?;
     require(!fallback.on.is_empty(), key, "`on` needs a kind, a subject, a stage or \"*\"")?;
-    let words = Kind::ALL.iter().map(|kind| kind.id()).chain(Stage::ALL.map(Stage::id)).chain(["*", "wheels"]);
+    let words =
+        Kind::ALL.iter().map(|kind| kind.id()).chain(Stage::ALL.map(Stage::id)).chain(["*", "wheels"]);
     let topics = profile.subscriptions().into_iter().chain(profile.topics().iter().map(|topic| &*topic.name));
     let known: Vec<&str> = words.chain(topics).collect();
     for trigger in fallback.on.iter().filter(|trigger| !trigger.contains(':')) {

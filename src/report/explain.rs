@@ -17,12 +17,19 @@ pub fn explain(words: &[String]) -> Result<String> {
         [number] if number.starts_with(|c: char| c.is_ascii_digit()) => Ok(exit_code(parse_code(number)?)),
         [word] => match (Kind::from_id(word), Stage::from_id(word)) {
             (Some(kind), _) => Ok(fault_kind(kind)),
-            (_, Some(stage)) => Ok(stage_code(stage, code::bits(stage).iter().fold(code::GENERAL.0, |all, (bit, _)| all | bit))),
+            (_, Some(stage)) => Ok(stage_code(
+                stage,
+                code::bits(stage).iter().fold(code::GENERAL.0, |all, (bit, _)| all | bit),
+            )),
             _ => {
                 let known = Kind::ALL.iter().map(|kind| kind.id()).chain(Stage::ALL.map(Stage::id));
                 // The simulator's faults are named like `imu_silent`.
-                let near = text::nearest(word, known.clone()).or_else(|| known.clone().find(|id| word.ends_with(id)));
-                bail!("`{word}` is no code, stage or kind of fault; {}", advice(near, "`scrutineer explain` lists them"))
+                let near = text::nearest(word, known.clone())
+                    .or_else(|| known.clone().find(|id| word.ends_with(id)));
+                bail!(
+                    "`{word}` is no code, stage or kind of fault; {}",
+                    advice(near, "`scrutineer explain` lists them")
+                )
             }
         },
         _ => bail!("give CODE, STAGE CODE or KIND"),
@@ -44,7 +51,10 @@ fn stage_named(word: &str) -> Result<Stage> {
     let ids = Stage::ALL.map(Stage::id);
     match Stage::from_id(word) {
         Some(stage) => Ok(stage),
-        None => bail!("`{word}` is no stage; {}", advice(text::nearest(word, ids), &format!("they are {}", ids.join(", ")))),
+        None => bail!(
+            "`{word}` is no stage; {}",
+            advice(text::nearest(word, ids), &format!("they are {}", ids.join(", ")))
+        ),
     }
 }
 
@@ -65,15 +75,27 @@ fn subject_of(stage: Stage) -> &'static str {
 fn exit_bits(code: u8) -> String {
     let mut stages = Stage::ALL.to_vec();
     stages.retain(|stage| code & stage.exit_bit() != 0);
-    stages.iter().map(|&stage| format!("{:>5}  {stage:<13} {}\n", stage.exit_bit(), subject_of(stage))).collect()
+    stages
+        .iter()
+        .map(|&stage| format!("{:>5}  {stage:<13} {}\n", stage.exit_bit(), subject_of(stage)))
+        .collect()
 }
 
 fn exit_code(code: u8) -> String {
     match code {
         0 => "0: ready. Every stage that was asked for has passed.\n".into(),
-        128 => "128: no verdict. The usage, the profile or the input was bad; the message on stderr says how.\n".into(),
-        129.. => format!("{code}: no verdict. A shell gives this when signal {} has killed a program.\n", code - 128),
-        _ => format!("{code}: not ready. The root causes lie in:\n{}\n`scrutineer history` shows the reports.\n", exit_bits(code)),
+        128 => {
+            "128: no verdict. The usage, the profile or the input was bad; the message on stderr says how.\n"
+                .into()
+        }
+        129.. => format!(
+            "{code}: no verdict. A shell gives this when signal {} has killed a program.\n",
+            code - 128
+        ),
+        _ => format!(
+            "{code}: not ready. The root causes lie in:\n{}\n`scrutineer history` shows the reports.\n",
+            exit_bits(code)
+        ),
     }
 }
 

@@ -37,17 +37,31 @@ impl History {
 
     /// Marks the stages that took much longer or shorter than they usually do.
     pub fn mark_pace(&self, report: &mut Report) {
-        let earlier = self.reports().filter_map(|(_, earlier)| earlier.ok()).filter(|earlier| earlier.vehicle == report.vehicle);
+        let earlier = self
+            .reports()
+            .filter_map(|(_, earlier)| earlier.ok())
+            .filter(|earlier| earlier.vehicle == report.vehicle);
         let earlier: Vec<Report> = earlier.take(3 * USUAL_OF).collect();
         let passed = |status| matches!(status, Status::Ok | Status::Warn);
         for stage in report.stages.iter_mut().filter(|stage| passed(stage.status)) {
-            let passes = earlier.iter().filter_map(|report| report.stage(stage.id)).filter(|stage| passed(stage.status));
+            let passes = earlier
+                .iter()
+                .filter_map(|report| report.stage(stage.id))
+                .filter(|stage| passed(stage.status));
             let mut times_s: Vec<f64> = passes.map(|stage| stage.seconds).take(USUAL_OF).collect();
             times_s.sort_by(f64::total_cmp);
-            let Some(&usual_s) = times_s.get(times_s.len() / 2).filter(|_| times_s.len() >= LEAST_PASSES) else { continue };
-            let exceeds = |long_s: f64, short_s: f64| long_s > PACE_FACTOR * short_s && long_s - short_s > PACE_MARGIN_S;
+            let Some(&usual_s) = times_s.get(times_s.len() / 2).filter(|_| times_s.len() >= LEAST_PASSES)
+            else {
+                continue;
+            };
+            let exceeds = |long_s: f64, short_s: f64| {
+                long_s > PACE_FACTOR * short_s && long_s - short_s > PACE_MARGIN_S
+            };
             stage.usual_seconds = Some(usual_s);
-            stage.pace = exceeds(stage.seconds, usual_s).then_some(Pace::Slower).or(exceeds(usual_s, stage.seconds).then_some(Pace::Faster));
+            stage.pace =
+                exceeds(stage.seconds, usual_s)
+                    .then_some(Pace::Slower)
+                    .or(exceeds(usual_s, stage.seconds).then_some(Pace::Faster));
         }
     }
 
@@ -64,7 +78,8 @@ impl History {
     }
 
     fn write(&self, report: &Report) -> Result<()> {
-        fs::create_dir_all(&self.folder).with_context(|| format!("cannot create {}", self.folder.display()))?;
+        fs::create_dir_all(&self.folder)
+            .with_context(|| format!("cannot create {}", self.folder.display()))?;
         // Two checks that end together must not take the same number.
         let lock = File::open(&self.folder)?;
         let _ = lock.lock();

@@ -42,10 +42,14 @@ pub fn render(report: &Report) -> String {
         let steps = |wanted| report.bring_up.iter().filter(move |step| step.step == wanted);
         let seconds = |wanted| steps(wanted).map(|step| step.seconds).fold(0.0, |sum, seconds| sum + seconds);
         let has = |kinds: &[Kind]| faults(Stage::Docker).any(|fault| kinds.contains(&fault.kind));
-        let is_blind = has(&[Kind::DaemonUnreachable, Kind::DaemonDenied, Kind::Unverified]) || docker.status == Status::Blocked;
-        let was_refused = |wanted| steps(wanted).any(|step| matches!(step.outcome, BringUpOutcome::Failed { .. }));
-        let build_failed = is_blind || was_refused(BringUpStep::Build) || has(&[Kind::ImageMissing, Kind::BuildFailed]);
-        let up_failed = is_blind || was_refused(BringUpStep::Start) || has(&[Kind::ImageMissing, Kind::ContainerMissing]);
+        let is_blind = has(&[Kind::DaemonUnreachable, Kind::DaemonDenied, Kind::Unverified])
+            || docker.status == Status::Blocked;
+        let was_refused =
+            |wanted| steps(wanted).any(|step| matches!(step.outcome, BringUpOutcome::Failed { .. }));
+        let build_failed =
+            is_blind || was_refused(BringUpStep::Build) || has(&[Kind::ImageMissing, Kind::BuildFailed]);
+        let up_failed =
+            is_blind || was_refused(BringUpStep::Start) || has(&[Kind::ImageMissing, Kind::ContainerMissing]);
         row("Docker build", None, build_failed.into(), seconds(BringUpStep::Build));
         row("Docker up", None, up_failed.into(), seconds(BringUpStep::Start));
         let rest_s = (docker.seconds - seconds(BringUpStep::Build) - seconds(BringUpStep::Start)).max(0.0);
@@ -59,12 +63,20 @@ pub fn render(report: &Report) -> String {
     }
     if ran(Stage::Ros).or(ran(Stage::Steering)).is_some() {
         let both = (RosCode::NODES | RosCode::TOPICS).bits();
-        let graph = failed(Stage::Ros).map_or(0, |ros| if ros.code & both == 0 { both } else { ros.code & both });
-        let seconds = [Stage::Ros, Stage::Steering].into_iter().filter_map(ran).map(|stage| stage.seconds).sum();
-        row("ROS2 Network", Some(ROS_GUIDE.into()), graph | failed(Stage::Steering).map_or(0, |_| SWEEP_BIT), seconds);
+        let graph =
+            failed(Stage::Ros).map_or(0, |ros| if ros.code & both == 0 { both } else { ros.code & both });
+        let seconds =
+            [Stage::Ros, Stage::Steering].into_iter().filter_map(ran).map(|stage| stage.seconds).sum();
+        row(
+            "ROS2 Network",
+            Some(ROS_GUIDE.into()),
+            graph | failed(Stage::Steering).map_or(0, |_| SWEEP_BIT),
+            seconds,
+        );
     }
     if let Some(sensors) = ran(Stage::Sensors) {
-        let known = faults(Stage::Sensors).filter(|fault| fault.is_error()).fold(0, |code, fault| code | fault.code);
+        let known =
+            faults(Stage::Sensors).filter(|fault| fault.is_error()).fold(0, |code, fault| code | fault.code);
         let code = failed(Stage::Sensors).map_or(0, |_| if known == 0 { ALL_SENSORS } else { known });
         row("Sensors", Some(SENSORS_GUIDE.into()), code, sensors.seconds);
     }

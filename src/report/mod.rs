@@ -17,7 +17,9 @@ pub fn json(value: &impl serde::Serialize) -> anyhow::Result<String> {
     fn round(value: &mut serde_json::Value) {
         match value {
             serde_json::Value::Number(number) if number.is_f64() => {
-                let rounded = number.as_f64().and_then(|exact| serde_json::Number::from_f64((exact * 1e6).round() / 1e6));
+                let rounded = number
+                    .as_f64()
+                    .and_then(|exact| serde_json::Number::from_f64((exact * 1e6).round() / 1e6));
                 *number = rounded.unwrap_or(number.clone());
             }
             serde_json::Value::Array(items) => items.iter_mut().for_each(round),

@@ -127,7 +127,16 @@ pub struct SignalReport {
 impl StageReport {
     pub fn skipped(id: Stage) -> Self {
         let (blocked_by, waiting_for, usual_seconds, pace) = Default::default();
-        Self { id, status: Status::Skipped, code: 0, seconds: 0.0, blocked_by, waiting_for, usual_seconds, pace }
+        Self {
+            id,
+            status: Status::Skipped,
+            code: 0,
+            seconds: 0.0,
+            blocked_by,
+            waiting_for,
+            usual_seconds,
+            pace,
+        }
     }
 }
 
@@ -170,11 +179,16 @@ impl Report {
 }
 
 fn group_by_cause<'a>(faults: impl Iterator<Item = &'a Fault> + Clone) -> Vec<(&'a Fault, Vec<&'a Fault>)> {
-    let mut groups: Vec<_> = faults.clone().filter(|fault| fault.is_root()).map(|root| (root, Vec::new())).collect();
+    let mut groups: Vec<_> =
+        faults.clone().filter(|fault| fault.is_root()).map(|root| (root, Vec::new())).collect();
     for fault in faults.filter(|fault| !fault.is_root()) {
         // A subject may have failed several times: take the one that stood at the time, or the nearest.
-        let distance_s = |root: &Fault| (root.raised_s - fault.raised_s).max(fault.raised_s - root.cleared_s.unwrap_or(f64::MAX)).max(0.0);
-        let candidates = groups.iter_mut().filter(|(root, _)| Some(&root.subject) == fault.caused_by.as_ref() && root.severity >= fault.severity);
+        let distance_s = |root: &Fault| {
+            (root.raised_s - fault.raised_s).max(fault.raised_s - root.cleared_s.unwrap_or(f64::MAX)).max(0.0)
+        };
+        let candidates = groups.iter_mut().filter(|(root, _)| {
+            Some(&root.subject) == fault.caused_by.as_ref() && root.severity >= fault.severity
+        });
         match candidates.min_by(|a, b| distance_s(a.0).total_cmp(&distance_s(b.0))) {
             Some((_, consequences)) => consequences.push(fault),
             None => groups.push((fault, Vec::new())),

@@ -9,21 +9,30 @@ use anyhow::{Context, Result};
 
 fn path_from_env(name: &str) -> Option<PathBuf> {
     // systemd separates several directories with colons.
-    std::env::var_os(name).and_then(|paths| std::env::split_paths(&paths).next()).filter(|path| !path.as_os_str().is_empty())
+    std::env::var_os(name)
+        .and_then(|paths| std::env::split_paths(&paths).next())
+        .filter(|path| !path.as_os_str().is_empty())
 }
 
 const SYSTEM_STATE_DIR: &str = "/var/lib/scrutineer";
 
 /// The folder for reports, the event log and black-box recordings.
 pub fn state_dir() -> PathBuf {
-    let home = || path_from_env("XDG_STATE_HOME").or_else(|| Some(path_from_env("HOME")?.join(".local/state")));
-    let of_user = || home().filter(|_| !nix::unistd::geteuid().is_root()).map(|folder| folder.join("scrutineer"));
-    path_from_env("SCRUTINEER_STATE_DIR").or_else(|| path_from_env("STATE_DIRECTORY")).or_else(of_user).unwrap_or(SYSTEM_STATE_DIR.into())
+    let home =
+        || path_from_env("XDG_STATE_HOME").or_else(|| Some(path_from_env("HOME")?.join(".local/state")));
+    let of_user =
+        || home().filter(|_| !nix::unistd::geteuid().is_root()).map(|folder| folder.join("scrutineer"));
+    path_from_env("SCRUTINEER_STATE_DIR")
+        .or_else(|| path_from_env("STATE_DIRECTORY"))
+        .or_else(of_user)
+        .unwrap_or(SYSTEM_STATE_DIR.into())
 }
 
 /// The same for reading: a user who has no state of their own sees the system's.
 pub fn readable_state_dir() -> PathBuf {
-    Some(state_dir()).filter(|own| own.exists() || path_from_env("SCRUTINEER_STATE_DIR").is_some()).unwrap_or(SYSTEM_STATE_DIR.into())
+    Some(state_dir())
+        .filter(|own| own.exists() || path_from_env("SCRUTINEER_STATE_DIR").is_some())
+        .unwrap_or(SYSTEM_STATE_DIR.into())
 }
 
 /// `durable` also survives a power cut, at the cost of waiting for the disk.
@@ -31,7 +40,8 @@ pub fn write_atomically(path: &Path, contents: &[u8], durable: bool) -> Result<(
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let write = || -> std::io::Result<()> {
         fs::create_dir_all(folder)?;
-        let mut file = tempfile::Builder::new().permissions(fs::Permissions::from_mode(0o644)).tempfile_in(folder)?;
+        let mut file =
+            tempfile::Builder::new().permissions(fs::Permissions::from_mode(0o644)).tempfile_in(folder)?;
         file.write_all(contents)?;
         if durable {
             file.as_file().sync_all()?;

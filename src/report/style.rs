@@ -22,7 +22,11 @@ pub enum Tone {
 impl Style {
     pub fn for_stream(stream: &impl IsTerminal) -> Self {
         let is_refused = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-        Self { coloured: stream.is_terminal() && !is_refused && std::env::var_os("TERM").is_some_and(|term| term != "dumb") }
+        Self {
+            coloured: stream.is_terminal()
+                && !is_refused
+                && std::env::var_os("TERM").is_some_and(|term| term != "dumb"),
+        }
     }
 
     pub fn paint(self, tone: Tone, text: &str) -> String {

@@ -13,7 +13,12 @@ use crate::text::printable;
 const LISTED_CONSEQUENCES: usize = 4;
 
 pub fn render(report: &Report, style: Style) -> String {
-    let mut out = format!("{}  {}, checked in {:.1} s\n\n", verdict(report, style), printable(&report.vehicle), report.seconds);
+    let mut out = format!(
+        "{}  {}, checked in {:.1} s\n\n",
+        verdict(report, style),
+        printable(&report.vehicle),
+        report.seconds
+    );
     out += &stages(report, style);
     for step in report.bring_up.iter().filter_map(bring_up) {
         let _ = writeln!(out, "  {step}");
@@ -32,7 +37,12 @@ pub fn verdict(report: &Report, style: Style) -> String {
 pub fn stages(report: &Report, style: Style) -> String {
     let rows = report.stages.iter().filter(|stage| stage.status != Status::Skipped);
     let mut out: String = rows.map(|stage| stage_row(stage, report.sweep.as_ref(), style) + "\n").collect();
-    let skipped: Vec<_> = report.stages.iter().filter(|stage| stage.status == Status::Skipped).map(|stage| stage.id.id()).collect();
+    let skipped: Vec<_> = report
+        .stages
+        .iter()
+        .filter(|stage| stage.status == Status::Skipped)
+        .map(|stage| stage.id.id())
+        .collect();
     if !skipped.is_empty() {
         let _ = writeln!(out, "  {}", style.paint(Tone::Faint, &format!("skipped: {}", skipped.join(", "))));
     }
@@ -57,7 +67,9 @@ pub fn state_word(stage: &StageReport) -> &'static str {
 /// A stage's code in words, and whatever else there is to say of it.
 pub fn stage_detail(stage: &StageReport, sweep: Option<&SweepReport>) -> String {
     let meanings: Vec<_> = code::meanings(stage.id, stage.code).map(|(_, meaning)| meaning).collect();
-    let pace = |(pace, usual_s): (Pace, f64)| format!("{} than its usual {usual_s:.1} s", if pace == Pace::Slower { "slower" } else { "faster" });
+    let pace = |(pace, usual_s): (Pace, f64)| {
+        format!("{} than its usual {usual_s:.1} s", if pace == Pace::Slower { "slower" } else { "faster" })
+    };
     let parts = [
         (stage.code != 0).then(|| format!("code {}: {}", stage.code, meanings.join(", "))),
         stage.blocked_by.map(|cause| format!("by {cause}")),
@@ -69,7 +81,10 @@ pub fn stage_detail(stage: &StageReport, sweep: Option<&SweepReport>) -> String 
 }
 
 pub fn sweep_summary(sweep: &SweepReport) -> String {
-    let legs = sweep.legs.iter().map(|leg| format!("{} {:.0}° in {:.1} s", leg.target.word(), leg.angle_deg + 0.0, leg.seconds));
+    let legs = sweep
+        .legs
+        .iter()
+        .map(|leg| format!("{} {:.0}° in {:.1} s", leg.target.word(), leg.angle_deg + 0.0, leg.seconds));
     let asymmetry = sweep.asymmetry.map(|share| format!("asymmetry {:.0} %", 100.0 * share.abs()));
     legs.chain(asymmetry).collect::<Vec<_>>().join(", ")
 }
@@ -80,7 +95,8 @@ fn bring_up(step: &BringUp) -> Option<String> {
         BringUpStep::Build => "built the image of",
         BringUpStep::Start => "started",
     };
-    (step.outcome == BringUpOutcome::Done).then(|| format!("bring-up {did} {} in {:.1} s", printable(&step.name), step.seconds))
+    (step.outcome == BringUpOutcome::Done)
+        .then(|| format!("bring-up {did} {} in {:.1} s", printable(&step.name), step.seconds))
 }
 
 pub fn causes(groups: &[(&Fault, Vec<&Fault>)], style: Style) -> String {
@@ -89,7 +105,11 @@ pub fn causes(groups: &[(&Fault, Vec<&Fault>)], style: Style) -> String {
         let _ = write!(out, "\n{}", headline(root, "       ", style));
         let _ = writeln!(out, "       {} {}", style.paint(Tone::Strong, "To do:"), printable(&root.remedy));
         for fault in consequences.iter().take(LISTED_CONSEQUENCES) {
-            let line = format!("and so {}: {}", printable(fault.subject.as_str()), printable(fault.message.lines().next().unwrap_or_default()));
+            let line = format!(
+                "and so {}: {}",
+                printable(fault.subject.as_str()),
+                printable(fault.message.lines().next().unwrap_or_default())
+            );
             let _ = writeln!(out, "       {}", style.paint(Tone::Faint, &line));
         }
         if let Some(more) = consequences.len().checked_sub(LISTED_CONSEQUENCES).filter(|&more| more > 0) {

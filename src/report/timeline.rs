@@ -15,19 +15,26 @@ pub fn render(report: &Report, style: Style) -> String {
     let verdict = match (errors, report.ready) {
         (0, true) => style.paint(Tone::Good, "NO ERROR"),
         (0, false) => style.paint(Tone::Bad, "WARNINGS") + &format!(" (exit code {})", report.exit_code),
-        _ => style.paint(Tone::Bad, &count(errors, "ERROR").to_uppercase()) + &format!(" (exit code {})", report.exit_code),
+        _ => {
+            style.paint(Tone::Bad, &count(errors, "ERROR").to_uppercase())
+                + &format!(" (exit code {})", report.exit_code)
+        }
     };
     let warnings = count(groups.len() - errors, "warning");
-    let mut out = format!("{verdict}  {}: {:.1} s, {warnings}\n\n", printable(&report.vehicle), report.seconds);
+    let mut out =
+        format!("{verdict}  {}: {:.1} s, {warnings}\n\n", printable(&report.vehicle), report.seconds);
 
     let mut advised = Vec::new();
     for (root, consequences) in &groups {
         let _ = write!(out, "{:>8.2} s  {}", root.raised_s, text::headline(root, INDENT, style));
         if root.is_error() && !advised.contains(&(root.kind, &root.subject)) {
             advised.push((root.kind, &root.subject));
-            let _ = writeln!(out, "{INDENT}{} {}", style.paint(Tone::Strong, "To do:"), printable(&root.remedy));
+            let _ =
+                writeln!(out, "{INDENT}{} {}", style.paint(Tone::Strong, "To do:"), printable(&root.remedy));
         }
-        let follow = consequences.iter().map(|f| format!("and so {} [{}] at {:.2} s", printable(f.subject.as_str()), f.kind.id(), f.raised_s));
+        let follow = consequences.iter().map(|f| {
+            format!("and so {} [{}] at {:.2} s", printable(f.subject.as_str()), f.kind.id(), f.raised_s)
+        });
         for line in follow.chain(root.cleared_s.map(|cleared_s| format!("cleared at {cleared_s:.2} s"))) {
             let _ = writeln!(out, "{INDENT}{}", style.paint(Tone::Faint, &line));
         }
@@ -46,10 +53,13 @@ fn count(number: usize, noun: &str) -> String {
 }
 
 pub fn signals(signals: &[SignalReport], style: Style) -> String {
-    let width = signals.iter().map(|signal| signal.subject.as_str().chars().count()).max().unwrap_or(0).clamp(6, 48);
+    let width =
+        signals.iter().map(|signal| signal.subject.as_str().chars().count()).max().unwrap_or(0).clamp(6, 48);
     let heading = format!("{:<width$}    count       Hz  expected  jitter ms  max gap ms  age ms", "signal");
     let mut out = style.paint(Tone::Strong, &heading) + "\n";
-    let cell = |value: Option<f64>, scale: f64, decimals: usize| value.map_or("-".into(), |value| format!("{:.decimals$}", scale * value));
+    let cell = |value: Option<f64>, scale: f64, decimals: usize| {
+        value.map_or("-".into(), |value| format!("{:.decimals$}", scale * value))
+    };
     for signal in signals {
         let _ = writeln!(
             out,

@@ -72,7 +72,9 @@ impl Channel {
     pub(super) fn delay_s(&mut self, at_s: f64, age_s: f64) -> f64 {
         let drift = if age_s.abs() > SIMULATION_OFFSET_S { SIMULATION_DRIFT } else { DRIFT };
         let risen = self.age_floor.map(|(floor_s, then_s)| floor_s + drift * (at_s - then_s));
-        let floor_s = risen.filter(|floor_s| age_s - floor_s < CLOCK_STEP_S).map_or(age_s, |floor_s| floor_s.min(age_s));
+        let floor_s = risen
+            .filter(|floor_s| age_s - floor_s < CLOCK_STEP_S)
+            .map_or(age_s, |floor_s| floor_s.min(age_s));
         self.age_floor = Some((floor_s, at_s));
         if SAME_CLOCK_S.contains(&floor_s) { age_s } else { age_s - floor_s }
     }

@@ -97,9 +97,10 @@ impl Decoder {
         self.signals.push(vec![None; signal.0.len()]);
         for (rank, address) in signal.0.iter().enumerate() {
             let (channel, reader) = match address {
-                Address::Field { topic, path } => {
-                    (self.topic_channel(topic), Reader::Field { path: path.clone(), field: Err(String::new()) })
-                }
+                Address::Field { topic, path } => (
+                    self.topic_channel(topic),
+                    Reader::Field { path: path.clone(), field: Err(String::new()) },
+                ),
                 Address::Can { id, bus, signal } => {
                     let bus = bus.as_deref().and_then(|name| self.bus_index(name)).unwrap_or(0);
                     let index = self.buses.get(bus).and_then(|bus| bus.message(*id)?.signal_index(signal));
@@ -119,7 +120,8 @@ impl Decoder {
 
     pub fn decode(&mut self, event: &Event) -> &Decoded {
         let decoded = &mut self.decoded;
-        (decoded.channel, decoded.header, decoded.age_s, decoded.message, decoded.unreadable) = Default::default();
+        (decoded.channel, decoded.header, decoded.age_s, decoded.message, decoded.unreadable) =
+            Default::default();
         decoded.samples.clear();
         decoded.readings.clear();
         match &event.body {
@@ -164,7 +166,8 @@ impl Decoder {
         if channel.definition.as_ref().is_some_and(|definition| definition.has_header()) {
             decoded.header = message::decode(&raw.cdr).ok();
         }
-        let stamp_s = decoded.header.as_ref().map(|header| header.stamp.seconds()).filter(|&stamp_s| stamp_s != 0.0);
+        let stamp_s =
+            decoded.header.as_ref().map(|header| header.stamp.seconds()).filter(|&stamp_s| stamp_s != 0.0);
         decoded.age_s = stamp_s.map(|stamp_s| raw.wall_s - stamp_s);
         if raw.is_whole() {
             match Message::decode(&raw.topic.type_name, &raw.cdr) {
@@ -185,10 +188,13 @@ impl Decoder {
         }
         // A transform list has no header of its own.
         let first_link_age_s = || match &decoded.message {
-            Some(Message::Tf(tf)) => tf.transforms.first().map(|link| raw.wall_s - link.header.stamp.seconds()),
+            Some(Message::Tf(tf)) => {
+                tf.transforms.first().map(|link| raw.wall_s - link.header.stamp.seconds())
+            }
             _ => None,
         };
-        let delay_s = decoded.age_s.or_else(first_link_age_s).map_or(0.0, |age_s| channel.delay_s(at_s, age_s));
+        let delay_s =
+            decoded.age_s.or_else(first_link_age_s).map_or(0.0, |age_s| channel.delay_s(at_s, age_s));
         let topic: &Arc<_> = &raw.topic;
         self.motion.read_samples(at_s - delay_s, decoded);
         self.motion.read_message(at_s - delay_s, topic, decoded);
@@ -199,5 +205,8 @@ impl Decoder {
 fn is_best(heard: &mut Heard, rank: usize, at_s: f64) -> bool {
     let interval_s = heard[rank].map_or(0.0, |(last_s, _)| at_s - last_s);
     heard[rank] = Some((at_s, interval_s));
-    heard[..rank].iter().flatten().all(|&(last_s, interval_s)| at_s - last_s > TAKEOVER_S.max(2.5 * interval_s.min(1.0)))
+    heard[..rank]
+        .iter()
+        .flatten()
+        .all(|&(last_s, interval_s)| at_s - last_s > TAKEOVER_S.max(2.5 * interval_s.min(1.0)))
 }

@@ -7,7 +7,8 @@ use nalgebra::{Isometry3, Matrix3, Translation3, UnitQuaternion, Vector3};
 use super::decoder::{Decoded, SignalId};
 use super::message::{Covariance6, Imu, Message, Pose, TfMessage};
 use super::reading::{
-    CommandReading, ImuReading, PoseReading, Reading, ScanReading, TransformReading, Value, WheelReading, planar,
+    CommandReading, ImuReading, PoseReading, Reading, ScanReading, TransformReading, Value, WheelReading,
+    planar,
 };
 use super::static_tf::{StaticTf, bare};
 use crate::profile::{Profile, Signal};
@@ -44,14 +45,22 @@ impl Motion {
         let wheels = &profile.wheels;
         // The interval and the sign come first, as the counts in the same frame need them.
         let mut signals = vec![(&wheels.interval_ms, Role::Interval), (&wheels.reverse, Role::Reverse)];
-        signals.extend(wheels.each.iter().enumerate().map(|(index, wheel)| (&wheel.signal, Role::Wheel(index))));
-        signals.extend(profile.steering.iter().flat_map(|s| [(&s.angle, Role::Angle), (&s.demand, Role::Demand)]));
+        signals
+            .extend(wheels.each.iter().enumerate().map(|(index, wheel)| (&wheel.signal, Role::Wheel(index))));
+        signals.extend(
+            profile.steering.iter().flat_map(|s| [(&s.angle, Role::Angle), (&s.demand, Role::Demand)]),
+        );
         signals.extend(profile.command.iter().map(|command| (&command.throttle, Role::Throttle)));
         let mut roles = Vec::new();
         for (signal, role) in signals {
             roles.insert(tap(signal), role);
         }
-        Self { profile: profile.clone(), roles, wheel_heard_s: vec![None; wheels.each.len()], ..Self::default() }
+        Self {
+            profile: profile.clone(),
+            roles,
+            wheel_heard_s: vec![None; wheels.each.len()],
+            ..Self::default()
+        }
     }
 
     pub fn read_samples(&mut self, measured_s: f64, decoded: &mut Decoded) {
@@ -62,14 +71,17 @@ impl Motion {
     }
 
     fn sample(&mut self, role: Role, raw: f64, measured_s: f64) -> Option<Value> {
-        let angle_rad = || self.profile.steering.as_ref().map(|s| ((raw - s.centre) * s.deg_per_unit).to_radians());
+        let angle_rad =
+            || self.profile.steering.as_ref().map(|s| ((raw - s.centre) * s.deg_per_unit).to_radians());
         match role {
             Role::Interval => self.interval_s = Some(raw / 1e3).filter(|s| PLAUSIBLE_INTERVAL_S.contains(s)),
             Role::Reverse => self.in_reverse = raw != 0.0,
             Role::Wheel(index) => return self.wheel(index, raw, measured_s).map(Value::Wheel),
             Role::Angle => return Some(Value::Steering { angle_rad: angle_rad()? }),
             Role::Demand => return Some(Value::SteeringDemand { angle_rad: angle_rad()? }),
-            Role::Throttle => return Some(Value::Throttle { open: raw > self.profile.command.as_ref()?.throttle_idle }),
+            Role::Throttle => {
+                return Some(Value::Throttle { open: raw > self.profile.command.as_ref()?.throttle_idle });
+            }
         }
         None
     }
@@ -82,35 +94,55 @@ impl Motion {
             Some(metres) => (raw * metres / interval_s, Some(raw)),
             None => (raw * wheel.radius_m, None),
         };
-        Some(WheelReading { index, speed_mps: if self.in_reverse { -speed_mps } else { speed_mps }, pulses, interval_s })
+        Some(WheelReading {
+            index,
+            speed_mps: if self.in_reverse { -speed_mps } else { speed_mps },
+            pulses,
+            interval_s,
+        })
     }
 
     pub fn read_message(&mut self, measured_s: f64, topic: &Arc<Topic>, decoded: &mut Decoded) {
         let Some(message) = &decoded.message else { return };
         let readings = &mut decoded.readings;
-        let mut give = |value: Option<Value>| readings.extend(value.map(|value| Reading { measured_s, value }));
+        let mut give =
+            |value: Option<Value>| readings.extend(value.map(|value| Reading { measured_s, value }));
         let name = &*topic.name;
         match message {
             Message::Imu(imu) => give(self.imu(name, imu).map(Value::Imu)),
             Message::Scan(scan) => {
-                let Some(lidar) = self.profile.lidar.as_ref().filter(|lidar| lidar.topic == name) else { return };
+                let Some(lidar) = self.profile.lidar.as_ref().filter(|lidar| lidar.topic == name) else {
+                    return;
+                };
                 let from_tf = || self.static_tf.pose(&scan.header.frame_id, &self.profile.vehicle.base_frame);
-                let mount = *self.lidar_mount.get_or_insert_with(|| mount(lidar.xyz_m, lidar.rpy_rad, from_tf()));
+                let mount =
+                    *self.lidar_mount.get_or_insert_with(|| mount(lidar.xyz_m, lidar.rpy_rad, from_tf()));
                 give(Some(Value::Scan(ScanReading { scan: scan.clone(), mount })));
             }
             Message::Odometry(odometry) => {
-                let twist = Vector3::new(odometry.twist.linear.x, odometry.twist.linear.y, odometry.twist.angular.z);
+                let twist =
+                    Vector3::new(odometry.twist.linear.x, odometry.twist.linear.y, odometry.twist.angular.z);
                 let twist = Some((twist, &odometry.twist_covariance));
-                give(pose(topic, &odometry.header.frame_id, &odometry.pose, &odometry.pose_covariance, twist));
+                give(pose(
+                    topic,
+                    &odometry.header.frame_id,
+                    &odometry.pose,
+                    &odometry.pose_covariance,
+                    twist,
+                ));
             }
-            Message::Pose(stamped) => give(pose(topic, &stamped.header.frame_id, &stamped.pose, &stamped.covariance, None)),
+            Message::Pose(stamped) => {
+                give(pose(topic, &stamped.header.frame_id, &stamped.pose, &stamped.covariance, None))
+            }
             Message::Path(path) if self.profile.localization.plan.as_deref() == Some(name) => {
                 let points = path.poses.iter().map(|point| [point.pose.position.x, point.pose.position.y]);
                 let points_m = points.filter(|[x, y]| (x + y).is_finite()).collect();
                 give(Some(Value::Plan { frame: bare(&path.header.frame_id).into(), points_m }));
             }
             Message::Twist(twist) => self.command(name, twist.linear.x, twist.angular.z, false, give),
-            Message::Ackermann(drive) => self.command(name, drive.speed.into(), drive.steering_angle.into(), true, give),
+            Message::Ackermann(drive) => {
+                self.command(name, drive.speed.into(), drive.steering_angle.into(), true, give)
+            }
             Message::Tf(tf) => self.transforms(name.ends_with("/tf_static"), tf, give),
             Message::Path(_) | Message::Diagnostics(_) => {}
         }
@@ -119,7 +151,8 @@ impl Motion {
     fn imu(&mut self, topic: &str, imu: &Imu) -> Option<ImuReading> {
         let settings = self.profile.imu.as_ref().filter(|settings| settings.topic == topic)?;
         let from_tf = || self.static_tf.pose(&imu.header.frame_id, &self.profile.vehicle.base_frame);
-        let mount = self.imu_mount.get_or_insert_with(|| mount(settings.xyz_m, settings.rpy_rad, from_tf())).rotation;
+        let mount =
+            self.imu_mount.get_or_insert_with(|| mount(settings.xyz_m, settings.rpy_rad, from_tf())).rotation;
         let rate_rps = mount * Vector3::from(&imu.angular_velocity);
         let acceleration_mps2 = mount * Vector3::from(&imu.linear_acceleration);
         let rotation = *mount.to_rotation_matrix().matrix();
@@ -140,15 +173,25 @@ impl Motion {
         })
     }
 
-    fn command(&self, topic: &str, forward: f64, turn: f64, turn_is_angle: bool, mut give: impl FnMut(Option<Value>)) {
-        let Some(command) = self.profile.command.as_ref().filter(|command| command.topic == topic) else { return };
+    fn command(
+        &self,
+        topic: &str,
+        forward: f64,
+        turn: f64,
+        turn_is_angle: bool,
+        mut give: impl FnMut(Option<Value>),
+    ) {
+        let Some(command) = self.profile.command.as_ref().filter(|command| command.topic == topic) else {
+            return;
+        };
         if !(forward + turn).is_finite() {
             return;
         }
         let steering = self.profile.steering.as_ref();
         let limit_rad = steering.map_or(f64::INFINITY, |steering| steering.limit_deg.to_radians());
         let asked_rad = command.steering_deg_per_unit.map(|degrees| (degrees * turn).to_radians());
-        let steering_rad = if turn_is_angle { Some(turn) } else { asked_rad }.map(|rad| rad.clamp(-limit_rad, limit_rad));
+        let steering_rad =
+            if turn_is_angle { Some(turn) } else { asked_rad }.map(|rad| rad.clamp(-limit_rad, limit_rad));
         give(Some(Value::Command(CommandReading { forward, turn, steering_rad })));
         if steering.is_some_and(|steering| steering.demand.is_empty()) {
             give(steering_rad.map(|angle_rad| Value::SteeringDemand { angle_rad }));
@@ -170,11 +213,17 @@ impl Motion {
 }
 
 /// What the profile says, or else tf, or else the base frame itself.
-fn mount(xyz_m: Option<[f64; 3]>, rpy_rad: Option<[f64; 3]>, from_tf: Option<Isometry3<f64>>) -> Isometry3<f64> {
+fn mount(
+    xyz_m: Option<[f64; 3]>,
+    rpy_rad: Option<[f64; 3]>,
+    from_tf: Option<Isometry3<f64>>,
+) -> Isometry3<f64> {
     let from_tf = from_tf.unwrap_or_else(Isometry3::identity);
     Isometry3::from_parts(
         xyz_m.map_or(from_tf.translation, Translation3::from),
-        rpy_rad.map_or(from_tf.rotation, |[roll, pitch, yaw]| UnitQuaternion::from_euler_angles(roll, pitch, yaw)),
+        rpy_rad.map_or(from_tf.rotation, |[roll, pitch, yaw]| {
+            UnitQuaternion::from_euler_angles(roll, pitch, yaw)
+        }),
     )
 }
 
@@ -185,7 +234,9 @@ fn pose(
     covariance: &Covariance6,
     twist: Option<(Vector3<f64>, &Covariance6)>,
 ) -> Option<Value> {
-    let finite = |covariance: &Covariance6| Box::new(covariance.map(|row| row.map(|v| if v.is_finite() { v } else { 0.0 })));
+    let finite = |covariance: &Covariance6| {
+        Box::new(covariance.map(|row| row.map(|v| if v.is_finite() { v } else { 0.0 })))
+    };
     twist.is_none_or(|(twist, _)| twist.norm().is_finite()).then_some(())?;
     Some(Value::Pose(PoseReading {
         topic: topic.clone(),

@@ -25,7 +25,8 @@ impl StaticTf {
     pub fn add(&mut self, message: &TfMessage) {
         for link in message.transforms.iter().take(MAX_FRAMES.saturating_sub(self.parents.len())) {
             if let Some(pose) = link.transform.isometry() {
-                self.parents.insert(bare(&link.child_frame_id).into(), (bare(&link.header.frame_id).into(), pose));
+                self.parents
+                    .insert(bare(&link.child_frame_id).into(), (bare(&link.header.frame_id).into(), pose));
             }
         }
     }

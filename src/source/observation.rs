@@ -28,9 +28,14 @@ pub enum Observation {
     },
     BringUp(BringUp),
     /// Events that scrutineer itself lost since the last report. `source` is a topic, or "events".
-    Dropped { source: String, count: u64 },
+    Dropped {
+        source: String,
+        count: u64,
+    },
     /// A recording holds nothing at all for this long: it was paused, or its clock stepped.
-    Paused { seconds: f64 },
+    Paused {
+        seconds: f64,
+    },
     /// scrutineer itself did not get to run for this long.
     Starved {
         seconds: f64,
