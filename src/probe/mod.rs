@@ -1,1 +1,22 @@
-//! Looks at the host, its network, its CAN links and Docker.
+//! Looks at the real host: links, network, disks, Docker and scripts. Probes report facts; monitors judge them.
+
+pub(crate) mod compose;
+pub(crate) mod docker;
+pub(crate) mod host;
+pub(crate) mod link;
+pub(crate) mod network;
+pub(crate) mod process;
+mod reach;
+
+use std::path::Path;
+use std::time::SystemTime;
+
+/// The wall clock in Unix seconds.
+pub(crate) fn wall_s() -> f64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
+}
+
+/// The one value in a file of `/sys` or `/proc`.
+fn read_value<T: std::str::FromStr>(path: impl AsRef<Path>) -> Option<T> {
+    std::fs::read_to_string(path).ok()?.split_whitespace().next()?.parse().ok()
+}

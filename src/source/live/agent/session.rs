@@ -1,0 +1,165 @@
+//! One life of the agent, from its start to its end.
+
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use scrutineer_protocol::{Decoder, MAX_FRAME_BYTES, Request, VERSION, greeted_version};
+use tokio::io::AsyncWriteExt;
+use tokio::time::{Instant, MissedTickBehavior, interval};
+
+use super::Orders;
+use super::hearing::Hearing;
+use super::launch::{Connection, Launcher, Output};
+use crate::probe::process::Tail;
+use crate::source::Observation;
+use crate::source::live::feed::Feed;
+use crate::source::observation::Agent;
+
+/// Sourcing a workspace and loading the middleware from a cold SD card take several seconds.
+const START_TIMEOUT: Duration = Duration::from_secs(20);
+/// Ten heartbeats.
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(2);
+const PING_PERIOD: Duration = Duration::from_millis(500);
+/// What a shell, or the loader, exits with when it cannot find or run a program.
+const CANNOT_RUN: [i64; 2] = [126, 127];
+
+enum End {
+    RunOver,
+    Exited,
+    /// It still runs, but is of no use.
+    Broken(Agent),
+}
+
+struct Session<'a> {
+    launcher: &'a Launcher,
+    feed: &'a Feed,
+    decoder: Decoder,
+    is_greeted: bool,
+    hearing: Hearing,
+    /// What it printed outside the protocol.
+    log: Tail,
+    unsent: Vec<u8>,
+}
+
+/// Returns why the agent is gone, or `None` when the run is over.
+pub async fn run(launcher: &Launcher, orders: &mut Orders, feed: &Feed) -> Option<Agent> {
+    let mut connection = match orders.during(launcher.launch()).await? {
+        Ok(connection) => connection,
+        Err(failure) => return Some(failure),
+    };
+    let mut session = Session {
+        launcher,
+        feed,
+        decoder: Decoder::default(),
+        is_greeted: false,
+        hearing: Hearing::new(feed.clone()),
+        log: Tail::default(),
+        unsent: Vec::new(),
+    };
+    orders.for_new_agent().for_each(|request| session.queue(request));
+    let end = session.converse(&mut connection, orders).await;
+    let Connection { mut input, mut output, mut process } = connection;
+    match end {
+        End::RunOver => {
+            let _ = input.write_all(&session.unsent).await;
+            let _ = input.shutdown().await;
+            drop(input);
+            while orders.farewell.is_some() && output.next().await.is_some() {}
+            None
+        }
+        End::Exited => Some(session.explain_exit(process.exit_code().await)),
+        End::Broken(failure) => {
+            tokio::task::spawn(process.dismiss(session.hearing.pid));
+            Some(failure)
+        }
+    }
+}
+
+impl Session<'_> {
+    async fn converse(&mut self, connection: &mut Connection, orders: &mut Orders) -> End {
+        let (mut heard_at, mut was_overdue) = (Instant::now(), false);
+        let mut ping = interval(PING_PERIOD);
+        ping.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        loop {
+            tokio::select! {
+                output = connection.output.next() => match output {
+                    Some(Output::Stdout(bytes)) => {
+                        if let Err(failure) = self.hear(&bytes) {
+                            return End::Broken(failure);
+                        }
+                        if self.hearing.pid.is_some() {
+                            heard_at = Instant::now();
+                        }
+                    }
+                    Some(Output::Stderr(bytes)) => self.log.push(&bytes),
+                    None => return End::Exited,
+                },
+                request = orders.next() => match request {
+                    Some(Request::Publish(_)) if self.hearing.pid.is_none() => {}
+                    Some(request) => self.queue(&request),
+                    None => return End::RunOver,
+                },
+                // If it cannot be written to, it has exited, and its output will say why.
+                written = connection.input.write(&self.unsent), if !self.unsent.is_empty() => {
+                    self.unsent.drain(..written.unwrap_or(self.unsent.len()));
+                }
+                _ = ping.tick() => {
+                    let limit = if self.hearing.pid.is_some() { SILENCE_TIMEOUT } else { START_TIMEOUT };
+                    // Judged twice, since it may be this process that was suspended.
+                    let is_overdue = heard_at.elapsed() > limit - PING_PERIOD;
+                    if is_overdue && was_overdue {
+                        let reason = format!("scrutineer-ros has not answered for {limit:?}");
+                        return End::Broken(Agent::Lost { reason });
+                    }
+                    was_overdue = is_overdue;
+                    self.queue(&Request::Ping);
+                }
+            }
+        }
+    }
+
+    fn queue(&mut self, request: &Request) {
+        if self.unsent.len() > MAX_FRAME_BYTES || request.encode(&mut self.unsent).is_err() {
+            self.feed.observe(Observation::Dropped { source: "publications".into(), count: 1 });
+        }
+    }
+
+    fn hear(&mut self, bytes: &[u8]) -> Result<(), Agent> {
+        let garbled = |error| Agent::Lost { reason: format!("scrutineer-ros broke the protocol: {error}") };
+        self.decoder.feed(bytes);
+        while !self.is_greeted {
+            let Some(line) = self.decoder.line().map_err(garbled)? else { return Ok(()) };
+            match greeted_version(&line) {
+                Some(VERSION) => self.is_greeted = true,
+                Some(other) => {
+                    let problem =
+                        format!("scrutineer-ros speaks protocol {other}, and this scrutineer {VERSION}");
+                    return Err(self.launcher.unusable(&problem));
+                }
+                None => self.log.push((line + "\n").as_bytes()),
+            }
+        }
+        while let Some(report) = self.decoder.report().map_err(garbled)? {
+            self.hearing.take(report);
+        }
+        Ok(())
+    }
+
+    fn explain_exit(&self, code: Option<i64>) -> Agent {
+        // What a running middleware printed long ago does not explain a kill.
+        let was_killed = self.hearing.pid.is_some() && code.is_none_or(|code| code > 128);
+        let detail =
+            self.log.last_line().filter(|_| !was_killed).map(|line| format!(": {line}")).unwrap_or_default();
+        // Docker uses the same codes when the container stops just as the agent starts.
+        let is_dockers = detail.contains("OCI runtime") || detail.contains("cannot exec");
+        match code {
+            Some(code)
+                if CANNOT_RUN.contains(&code) && !self.is_greeted && !detail.is_empty() && !is_dockers =>
+            {
+                self.launcher.unusable(&format!("scrutineer-ros cannot be run{detail}"))
+            }
+            Some(code) => Agent::Lost { reason: format!("scrutineer-ros exited with code {code}{detail}") },
+            None => Agent::Lost { reason: format!("scrutineer-ros has ended{detail}") },
+        }
+    }
+}

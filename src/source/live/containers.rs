@@ -1,0 +1,102 @@
+//! Follows the Docker daemon and the profile's containers, after bringing them up if asked to.
+
+use std::collections::BTreeSet;
+use std::convert::Infallible;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use bollard::errors::Error;
+use futures_util::StreamExt;
+use tokio::sync::watch;
+use tokio::time::sleep;
+
+use super::Options;
+use super::feed::{Feed, Step};
+use super::tasks::Tasks;
+use crate::probe::compose::Compose;
+use crate::probe::docker;
+use crate::profile::Container;
+use crate::source::Observation;
+use crate::source::observation::{BringUpStep, Daemon};
+
+const PERIOD: Duration = Duration::from_secs(1);
+const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
+
+/// The names of the containers whose bring-up has not ended.
+pub type ComingUp = watch::Receiver<BTreeSet<String>>;
+
+pub fn start(containers: &[Container], options: &Options, feed: &Feed, tasks: &Tasks) -> Result<ComingUp> {
+    let composed = containers.iter().filter(|_| options.bring_up);
+    let composed: Vec<_> = composed
+        .filter_map(|container| {
+            let file = container.compose_file.clone()?;
+            Some((container.clone(), file, feed.begin(BringUpStep::Build, &container.name)))
+        })
+        .collect();
+    let (pending, coming_up) =
+        watch::channel(composed.iter().map(|(container, ..)| container.name.clone()).collect());
+    if !composed.is_empty() {
+        let (state_dir, feed) = (options.state_dir.clone(), feed.clone());
+        // One after the other, as two services may share a project.
+        tasks.spawn("bring-up", async move || {
+            for (container, file, build) in composed {
+                bring_up(&container, &file, build, &state_dir, &feed).await;
+                pending.send_modify(|names: &mut BTreeSet<_>| names.retain(|name| *name != container.name));
+            }
+        })?;
+    }
+    if !containers.is_empty() {
+        let (containers, mut coming_up, feed) = (containers.to_vec(), coming_up.clone(), feed.clone());
+        tasks.spawn("docker", async move || {
+            loop {
+                let Err(error) = follow(&containers, &mut coming_up, &feed).await;
+                feed.observe(Observation::Daemon(docker::failed_daemon(&error)));
+                sleep(RECONNECT_PAUSE).await;
+            }
+        })?;
+    }
+    Ok(coming_up)
+}
+
+async fn bring_up(container: &Container, file: &Path, build: Step, state_dir: &Path, feed: &Feed) {
+    let docker = match docker::connect().await {
+        Ok(docker) => docker,
+        Err(error) => return build.end(Err(anyhow!(docker::describe(&error)))),
+    };
+    let built = async {
+        let compose = Compose::open(&docker, container, file).await?;
+        Ok((compose.build(state_dir).await?, compose))
+    };
+    match built.await {
+        Ok((outcome, compose)) => {
+            build.end(Ok(outcome));
+            feed.begin(BringUpStep::Start, &container.name).end(compose.start().await);
+        }
+        Err(error) => build.end(Err(error)),
+    }
+}
+
+/// Reports until the daemon fails.
+async fn follow(
+    containers: &[Container],
+    coming_up: &mut ComingUp,
+    feed: &Feed,
+) -> Result<Infallible, Error> {
+    let docker = docker::connect().await?;
+    feed.observe(Observation::Daemon(Daemon::Up { version: docker::version(&docker).await? }));
+    let names = containers.iter().map(|container| container.name.clone()).collect();
+    let mut changes = std::pin::pin!(docker::changes(&docker, names).fuse());
+    loop {
+        let pending = coming_up.borrow_and_update().clone();
+        for wanted in containers.iter().filter(|container| !pending.contains(&container.name)) {
+            let container = docker::look(&docker, wanted).await?;
+            feed.observe(Observation::Container { name: wanted.name.clone(), container });
+        }
+        tokio::select! {
+            () = sleep(PERIOD) => {}
+            Some(()) = changes.next() => {}
+            Ok(()) = coming_up.changed() => {}
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! Repeats the probes of the host and the network, and the profile's own scripts.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use anyhow::Result;
+use tokio::time::sleep;
+
+use super::feed::Feed;
+use super::tasks::Tasks;
+use crate::probe::host::HostProbe;
+use crate::probe::{network, process};
+use crate::profile::{Profile, Script, Stage};
+use crate::source::Observation;
+
+const HOST_PERIOD: Duration = Duration::from_secs(1);
+const NETWORK_PERIOD: Duration = Duration::from_secs(2);
+/// However often a profile asks for a script, it may not take the whole CPU.
+const MIN_SCRIPT_PAUSE: Duration = Duration::from_millis(100);
+
+pub fn start(profile: &Profile, stages: &BTreeSet<Stage>, feed: &Feed, tasks: &Tasks) -> Result<()> {
+    if let Some(settings) = profile.host.clone().filter(|_| stages.contains(&Stage::Host)) {
+        let feed = feed.clone();
+        tasks.spawn("host", async move || {
+            let mut probe = HostProbe::new(&settings);
+            loop {
+                feed.observe(Observation::Host(probe.look().await));
+                sleep(HOST_PERIOD).await;
+            }
+        })?;
+    }
+    if let Some(settings) = profile.network.clone().filter(|_| stages.contains(&Stage::Network)) {
+        let feed = feed.clone();
+        tasks.spawn("network", async move || {
+            loop {
+                feed.observe(Observation::Network(network::look(&settings).await));
+                sleep(NETWORK_PERIOD).await;
+            }
+        })?;
+    }
+    for script in
+        profile.scripts.iter().filter(|script| stages.contains(&script.stage.unwrap_or(Stage::Host)))
+    {
+        let (script, feed) = (script.clone(), feed.clone());
+        tasks.spawn("script", async move || repeat(&script, &feed).await)?;
+    }
+    Ok(())
+}
+
+async fn repeat(script: &Script, feed: &Feed) {
+    let duration = |seconds| Duration::try_from_secs_f64(seconds).unwrap_or_default();
+    loop {
+        let outcome =
+            async { process::run(&mut process::command(&script.run)?, duration(script.timeout_s())).await };
+        let failure = outcome.await.err().map(|error| format!("{error:#}"));
+        feed.observe(Observation::Script { name: script.name.clone(), failure });
+        let Some(every_s) = script.every_s else { return };
+        sleep(duration(every_s).max(MIN_SCRIPT_PAUSE)).await;
+    }
+}
