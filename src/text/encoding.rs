@@ -14,7 +14,7 @@ pub(super) const SNIFF_BYTES: usize = 512;
 /// Decodes UTF-8, UTF-16 (with or without a byte-order mark), UTF-32 (with one) or Windows-1252,
 /// and turns CRLF and CR into LF.
 pub fn decode(bytes: &[u8]) -> Result<String> {
-    ensure!(bytes.len() <= MAX_TEXT_BYTES, "it is larger than the limit of {} MiB", MAX_TEXT_BYTES >> 20);
+    check_size(bytes.len() as u64)?;
     let mut text = match (bytes, utf16(bytes)) {
         ([0xFF, 0xFE, 0, 0, rest @ ..], _) => utf32(rest, u32::from_le_bytes),
         ([0, 0, 0xFE, 0xFF, rest @ ..], _) => utf32(rest, u32::from_be_bytes),
@@ -34,6 +34,11 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
         bail!("it is not text: line {} holds a zero byte", text[..at].matches('\n').count() + 1);
     }
     Ok(text)
+}
+
+pub(super) fn check_size(bytes: u64) -> Result<()> {
+    ensure!(bytes <= MAX_TEXT_BYTES as u64, "it is larger than the limit of {} MiB", MAX_TEXT_BYTES >> 20);
+    Ok(())
 }
 
 /// Tells UTF-16 by its mark, or by the zero that fills half of each ASCII character.

@@ -25,12 +25,15 @@ const EXCERPT_CHARS: usize = 60;
 
 /// Reads a whole text file; see [`decode`].
 pub fn read(path: &Path) -> Result<String> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_TEXT_BYTES as u64 + 1).read_to_end(&mut bytes))
-        .map_err(anyhow::Error::from)
-        .and_then(|_| decode(&bytes))
-        .with_context(|| format!("cannot read {}", path.display()))
+    let read = || {
+        let file = File::open(path)?;
+        encoding::check_size(file.metadata()?.len())?;
+        let mut bytes = Vec::new();
+        // A pipe has no size.
+        file.take(MAX_TEXT_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        decode(&bytes)
+    };
+    read().with_context(|| format!("cannot read {}", path.display()))
 }
 
 /// Escapes whatever would act on a terminal, break a line, reorder text or be illegal in XML.

@@ -44,8 +44,11 @@ pub(super) fn messages(text: &str) -> Result<(Vec<Message>, Vec<String>)> {
         }
     }
     ensure!(is_dbc, "it is not a DBC file: it has no VERSION, BU_ or BO_ entry");
-    let drafts = std::mem::take(&mut parser.drafts);
-    let messages: Vec<Message> = drafts.into_iter().map(|draft| parser.finish(draft)).collect();
+    let (drafts, by_id) = (std::mem::take(&mut parser.drafts), std::mem::take(&mut parser.by_id));
+    let is_current =
+        |(index, draft): &(usize, Draft)| by_id[&(draft.message.id, draft.message.extended)] == *index;
+    let current = drafts.into_iter().enumerate().filter(is_current);
+    let messages: Vec<Message> = current.map(|(_, draft)| parser.finish(draft)).collect();
     if let (true, Some(warning)) = (messages.is_empty(), parser.warnings.first()) {
         bail!("it has no usable message; {warning}");
     }

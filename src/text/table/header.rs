@@ -4,6 +4,7 @@ use anyhow::{Result, bail};
 
 use super::is_comment;
 use crate::text::cells::Separator;
+use crate::text::number;
 
 /// What a row of units under the header is made of.
 const UNITS: [&str; 18] = [
@@ -24,7 +25,9 @@ pub(super) fn find(above: &[(usize, &str)], separator: Separator, width: usize) 
         let is_title = width > 1 && names.iter().filter(|name| !name.is_empty()).count() < 2;
         let is_loose = is_comment(text) || separator == Separator::Blanks;
         let is_rule = !text.contains(char::is_alphanumeric);
-        if is_title || is_rule || (is_loose && names.len() != width) {
+        // A row that was commented out.
+        let is_numeric = names.iter().filter(|name| number(name).is_some()).count() * 2 > names.len();
+        if is_title || is_rule || is_numeric || (is_loose && names.len() != width) {
             continue;
         }
         // Motion capture exports name the columns of the first body only.
@@ -66,6 +69,7 @@ pub(super) fn is_reordered(cells: &[&str], names: &[String]) -> bool {
 fn names(line: &str, separator: Separator, width: usize) -> Vec<String> {
     let commented = is_comment(line);
     let line = if commented { line.trim_start().trim_start_matches(['#', '%', '/', ' ']) } else { line };
+    let line = &line.replace('\u{A0}', " ");
     let mut names = split(line, separator);
     // A comment is often typed with other separators than the rows.
     if names.len() != width && (commented || separator == Separator::Blanks) {
@@ -89,7 +93,7 @@ fn split(line: &str, separator: Separator) -> Vec<String> {
                 name.push(' ');
                 name.push_str(cell);
             }
-            _ => names.push(cell.trim_start_matches(['#', ' ']).trim_end_matches(',').replace('\u{A0}', " ")),
+            _ => names.push(cell.trim_start_matches(['#', ' ']).trim_end_matches(',').to_owned()),
         }
     }
     names

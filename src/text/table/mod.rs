@@ -215,5 +215,8 @@ fn filled_lines(text: &str) -> Result<Vec<(usize, &str)>> {
 
 fn is_comment(line: &str) -> bool {
     let line = line.trim_start().trim_start_matches('"');
-    (line.starts_with(['#', '%']) && !line.starts_with("#N/A")) || line.starts_with("//")
+    // A spreadsheet's errors, such as `#DIV/0!`, stand in rows.
+    let cell = line.split([',', ';', '\t', ' ', '"']).next().unwrap_or_default();
+    let is_error = cell.len() > 3 && (cell.ends_with(['!', '?']) || cell == "#N/A");
+    (line.starts_with(['#', '%']) && !is_error) || line.starts_with("//")
 }

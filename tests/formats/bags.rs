@@ -1,0 +1,151 @@
+use std::collections::BTreeMap;
+use std::fs;
+
+use scrutineer::signal::definition::Definition;
+use scrutineer::source::recording::{Format, Recording, identify};
+
+use crate::support::*;
+
+#[test]
+fn every_storage_gives_the_same_messages() {
+    let content = |name| {
+        let (events, warnings) = replay(&made_bag(name), None);
+        assert_eq!(warnings, "", "{name}");
+        let all = events.iter().zip(messages(&events));
+        all.map(|(event, m)| (event.at_s, m.topic.name.clone(), m.wall_s, m.cdr.clone(), m.size))
+            .collect::<Vec<_>>()
+    };
+    let expected = content("db3");
+    assert_eq!(expected.len(), MADE_MESSAGES);
+    assert_eq!((expected[100].0, expected[100].2), (1.0, 1_700_000_001.0));
+    let (_, name, _, head, size) = &expected[1001];
+    assert_eq!((name.as_str(), head.len(), *size), ("/camera", 1024, 200_004));
+    for name in [
+        "db3-file",
+        "db3-message",
+        "mcap",
+        "mcap-file",
+        "mcap-message",
+        "db3/metadata.yaml",
+        "db3/db3.db3",
+        "none.mcap",
+        "lz4.mcap",
+        "zstd.mcap",
+        "unchunked.mcap",
+        "no-summary.mcap",
+        "shuffled.mcap",
+        "shuffled.db3",
+        "wal.db3",
+        "journal.db3",
+        "split",
+    ] {
+        assert!(content(name) == expected, "{name}");
+    }
+}
+
+#[test]
+fn topics_and_definitions_are_known_at_open() {
+    for name in ["db3", "mcap", "no-summary.mcap", "split"] {
+        let recording = Recording::open(&made_bag(name), None).unwrap();
+        assert_eq!(recording.start_wall_s(), 1.7e9);
+        assert!(
+            recording.has_bag() && !recording.has_can() && recording.is_timed() && recording.progress() < 0.5
+        );
+        let [count, _camera] = recording.topics() else { panic!("{name} has two topics") };
+        assert!(Definition::of(count).unwrap().field("index").is_ok(), "{name}");
+    }
+}
+
+#[test]
+fn nothing_is_written_beside_a_bag() {
+    let scratch = Scratch::new();
+    let originals = ["wal.db3", "wal.db3-wal"].map(|name| (name, fs::read(made_bag(name)).unwrap()));
+    for (name, content) in &originals {
+        scratch.file(&format!("50% ?#/{name}"), content);
+    }
+    let folder = scratch.path("50% ?#");
+    assert_eq!(replay(&folder, None).0.len(), MADE_MESSAGES);
+    assert_eq!(folder.read_dir().unwrap().count(), 2);
+    assert!(originals.iter().all(|(name, content)| fs::read(folder.join(name)).unwrap() == *content));
+    fs::remove_file(folder.join("wal.db3-wal")).unwrap();
+    fs::copy(made_bag("db3/db3.db3"), folder.join("wal.db3")).unwrap();
+    assert_eq!(replay(&folder, None).0.len(), MADE_MESSAGES);
+}
+
+#[test]
+fn the_folder_is_trusted_over_stale_metadata() {
+    let scratch = Scratch::new();
+    for name in ["run_0.mcap", "run_1.mcap"] {
+        scratch.file(&format!("lap/bag/{name}"), fs::read(made_bag("split").join(name)).unwrap());
+    }
+    scratch.file("lap/bag/run_2.mcap", "");
+    scratch.file("lap/bag/._run_0.mcap", "junk");
+    scratch.file("lap/bag/metadata.yaml", "relative_file_paths:\n  - bag/run_0.mcap\n  - run_7.mcap\n]]");
+    scratch.file("lap/can.log", "(1700000001.0) can0 123#\n");
+    let (events, warnings) = replay(&scratch.path("lap"), None);
+    assert_eq!((messages(&events).len(), frames(&events).len()), (520, 1));
+    for warning in
+        ["missing: run_7.mcap", "the first: run_1.mcap", "skipped: run_2.mcap", "can.log is read along"]
+    {
+        assert_says(&warnings, warning);
+    }
+}
+
+#[test]
+fn a_topic_that_is_not_cdr_is_left_out() {
+    let (events, warnings) = replay(&made_bag("mixed.mcap"), None);
+    assert_eq!(events.len(), MADE_MESSAGES);
+    assert_says(&warnings, "`/notes` is `json`");
+}
+
+#[test]
+fn what_is_no_recording_gets_a_clear_message() {
+    let scratch = Scratch::new();
+    let table = scratch.file("run.log", "t;x\n0,5;1\n0,6;2\n");
+    assert_eq!(identify(&table).unwrap(), Format::Table);
+    scratch.file("two/a.mcap", "");
+    scratch.file("two/b.mcap", "");
+    scratch.file("old/run.bag", "#ROSBAG V2.0\n");
+    rusqlite::Connection::open(scratch.path("other.db3")).unwrap().execute("CREATE TABLE t(x)", []).unwrap();
+    for (path, message) in [
+        (table, "is a table"),
+        (scratch.path("old/run.bag"), "rosbags-convert"),
+        (scratch.path("old"), "ROS 1"),
+        (scratch.path("two"), "several recordings"),
+        (scratch.path("two/a.mcap"), "it is empty"),
+        (scratch.path("other.db3"), "not a ROS 2 bag"),
+        (scratch.path("absent"), "No such file"),
+        (scratch.file("trace.blf", "LOGG"), "can_logconvert"),
+        (scratch.file("car.dbc", crate::dbc::SAMPLE), "it is not a ROS 2 bag"),
+    ] {
+        assert_says(&refusal(&path, None), message);
+    }
+}
+
+#[test]
+fn shared_bags_equal_rosbags() {
+    let Some(data) = shared("") else { return };
+    assert_says(&refusal(&data.join("bags/empty"), None), "is empty: it holds no messages");
+    assert_says(&refusal(&data.join("bags/ros1"), None), "ROS 1");
+    let mut paths: Vec<_> =
+        files(&data.join("bags"), "yaml").iter().map(|file| file.with_file_name("")).collect();
+    paths.retain(|path| !path.ends_with("empty"));
+    paths.extend(
+        ["bags/nav2-sim-time/nav2_turtlebot.mcap", "laps/ecu-silent/bag"].map(|name| data.join(name)),
+    );
+    for (path, theirs) in paths.iter().zip(peer("read_bags", &paths).as_array().unwrap()) {
+        let (events, warnings) = replay(path, None);
+        assert_eq!(warnings, "");
+        let mut topics = BTreeMap::<&str, (usize, usize, flate2::Crc)>::new();
+        for message in messages(&events) {
+            let (count, size, crc) = topics.entry(&message.topic.name).or_default();
+            (*count, *size) = (*count + 1, *size + message.size);
+            crc.update(&message.cdr[..message.cdr.len().min(1024)]);
+            assert!(message.topic.latched || message.topic.name != "/tf_static");
+            assert!(!message.topic.latched || message.topic.name != "/scan");
+        }
+        let ours: BTreeMap<_, _> =
+            topics.iter().map(|(name, (count, size, crc))| (name, (count, size, crc.sum()))).collect();
+        assert_eq!(&serde_json::json!(ours), theirs, "{}", path.display());
+    }
+}
