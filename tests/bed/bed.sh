@@ -14,7 +14,7 @@ digest() {
 venv=$cache/ros-$(digest "$bed" requirements.txt messages)
 agent_sources=(Cargo.toml Cargo.lock src protocol/Cargo.toml protocol/src)
 agent=$venv/agent-$(digest "$checkout/agent" "${agent_sources[@]}")
-guest=$cache/guest-$(digest "$bed" guest-init)
+guest=$cache/guest-$(digest "$bed" guest-init bed.sh)
 
 # once FOLDER FUNCTION: has FUNCTION fill FOLDER, unless that is done. Its output is shown only on failure.
 once() {
@@ -119,11 +119,12 @@ build_the_guest() {
     version=${package#linux-image-}
     apt-get download "$package"
     dpkg-deb --fsys-tarfile ./*.deb | tar -x --one-top-level=kernel --wildcards '*/vmlinuz-*' '*/modules.*' \
-        '*/kernel/drivers/virtio/*' '*/can/*' '*/9p/*' '*/netfs/*' '*/fscache/*'
+        '*/kernel/drivers/virtio/*' '*/can/*' '*/9p/*' '*/netfs/*' '*/fscache/*' \
+        '*/virtio_net.ko*' '*failover.ko*'
     [[ -d kernel/lib ]] || ln -s usr/lib kernel/lib
     depmod -b kernel "$version"
     mkdir -p root/bin root/modules
-    modprobe -d kernel -S "$version" --show-depends -a virtio_pci 9pnet_virtio 9p can_raw vcan kvaser_pci |
+    modprobe -d kernel -S "$version" --show-depends -a virtio_pci virtio_net 9pnet_virtio 9p can_raw vcan kvaser_pci |
         awk '$1 == "insmod" && !seen[$2]++ { print $2 }' |
         while read -r module; do
             cp "$module" root/modules/
