@@ -11,6 +11,9 @@ use scrutineer::signal::definition::Definition;
 use scrutineer::signal::message::{self, Message};
 use scrutineer::source::recording::Recording;
 use scrutineer::text::{self, Table};
+use scrutineer_protocol::{
+    Channel, Decoder, Publication, Report, Request, Sample, greeted_version, greeting,
+};
 
 use crate::support::*;
 use crate::{black_box, can_logs, dbc, definitions};
@@ -173,4 +176,53 @@ fn mcap_files() {
 #[test]
 fn db3_files() {
     fuzz_recordings("db3", &[fs::read(made_bag("small.db3")).unwrap()], None);
+}
+
+#[test]
+fn agent_protocol() {
+    let (topic, type_name) = ("/imu".to_owned(), message::IMU.to_owned());
+    let channel = Channel {
+        id: 1,
+        topic: topic.clone(),
+        type_name: type_name.clone(),
+        definition: None,
+        latched: true,
+    };
+    let sample = Sample { channel: 1, received_s: 0.5, wall_s: 2e9, size: 9, cdr: vec![0, 1, 0, 0] };
+    let (mut reports, mut requests) = (greeting().into_bytes(), greeting().into_bytes());
+    for report in [Report::Heartbeat { now_s: 1.0 }, Report::Channel(channel), Report::Sample(sample)] {
+        report.encode(&mut reports).unwrap();
+    }
+    for request in [Request::Ping, Request::Farewell(Some(Publication { topic, type_name, cdr: vec![0, 1] }))]
+    {
+        request.encode(&mut requests).unwrap();
+    }
+    // What is heard, up to the first error, must not depend on how the pipe cuts the stream.
+    let heard = |input: &[u8], piece_bytes: usize, as_agent: bool| {
+        let (mut decoder, mut heard) = (Decoder::default(), Vec::new());
+        for piece in input.chunks(piece_bytes) {
+            decoder.feed(piece);
+            loop {
+                let next = match (heard.is_empty(), as_agent) {
+                    (true, _) => {
+                        decoder.line().map(|line| line.map(|line| format!("{:?}", greeted_version(&line))))
+                    }
+                    (_, true) => decoder.request().map(|next| next.map(|request| format!("{request:?}"))),
+                    (_, false) => decoder.report().map(|next| next.map(|report| format!("{report:?}"))),
+                };
+                match next {
+                    Ok(Some(item)) => heard.push(item),
+                    Ok(None) => break,
+                    Err(error) => return (heard, Some(error.to_string())),
+                }
+            }
+        }
+        (heard, None)
+    };
+    assert_eq!((heard(&reports, 7, false).0.len(), heard(&requests, 7, true).0.len()), (4, 3));
+    fuzz("protocol", &[reports, requests], |input| {
+        for as_agent in [false, true] {
+            assert_eq!(heard(input, 3, as_agent), heard(input, usize::MAX, as_agent));
+        }
+    });
 }

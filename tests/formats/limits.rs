@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use scrutineer::signal::dbc::Dbc;
 use scrutineer::signal::definition::Definition;
 use scrutineer::signal::message::{self, Message};
 use scrutineer::text::{self, Table};
@@ -40,6 +41,8 @@ fn text_has_limits() {
         &Table::parse(&"1,".repeat(600_000)).unwrap_err().to_string(),
         "line 1 is longer than the limit",
     );
+    assert_says(&Table::parse(&"1,".repeat(30_000)).unwrap_err().to_string(), "limit of 20000 separators");
+    assert_says(&Dbc::parse(&" SG_ x\n".repeat(100_001)).unwrap_err().to_string(), "limit of 100000 signals");
 }
 
 #[test]
@@ -67,4 +70,13 @@ fn a_compression_bomb_does_not_fill_the_disk() {
     let zeros = zstd::encode_all(&vec![0; 16 << 20][..], 1).unwrap();
     let bomb = [zstd::encode_all(&b"SQLite format 3\0"[..], 1).unwrap(), zeros.repeat(20)].concat();
     assert_says(&refusal(&Scratch::new().file("bag.db3.zstd", bomb), None), "1000 times its size");
+}
+
+#[test]
+fn chunks_that_add_up_to_a_bomb_are_refused_unread() {
+    let unpacked_bytes = 250_u64 << 20;
+    let header = [&[0; 16][..], &unpacked_bytes.to_le_bytes(), b"\0\0\0\0\x04\0\0\0zstd", &[0; 8]].concat();
+    let chunk = [&[6][..], &(header.len() as u64).to_le_bytes(), &header].concat();
+    let bomb = [mcap::MAGIC, &chunk.repeat(20)].concat();
+    assert_says(&refusal(&Scratch::new().file("bag.mcap", bomb), None), "1000 times its size");
 }

@@ -23,8 +23,10 @@ const SPARE_SIGNALS_ID: u32 = 0xC000_0000;
 const MAX_MESSAGE_BYTES: u64 = 1785;
 /// A whole car's database is about 2 MB.
 const MAX_DBC_BYTES: usize = 16 << 20;
+/// And about 10,000 signals.
+const MAX_SIGNALS: usize = 100_000;
 /// Heavily multiplexed frames have about a thousand.
-const MAX_SIGNALS_PER_MESSAGE: usize = 8192;
+const MAX_SIGNALS_PER_MESSAGE: usize = 2048;
 /// Real files nest multiplexers two or three deep; more is a loop.
 const MAX_MULTIPLEX_DEPTH: usize = 16;
 const MAX_WARNINGS: usize = 100;
@@ -32,6 +34,8 @@ const MAX_WARNINGS: usize = 100;
 /// The messages, and the warnings.
 pub(super) fn messages(text: &str) -> Result<(Vec<Message>, Vec<String>)> {
     ensure!(text.len() <= MAX_DBC_BYTES, "it is larger than the limit of {} MiB", MAX_DBC_BYTES >> 20);
+    let signals = text.lines().filter(|line| line.trim_start().starts_with("SG_ ")).count();
+    ensure!(signals <= MAX_SIGNALS, "it has more than the limit of {MAX_SIGNALS} signals");
     let mut parser = Parser::default();
     let mut is_dbc = false;
     for entry in entries::split(text) {

@@ -21,5 +21,8 @@ pub const MAX_CATALOGUE_BYTES: usize = 64 << 20;
 /// Records that wait for older ones.
 pub const MAX_QUEUED_BYTES: usize = 64 << 20;
 
-/// How many times its own size a compressed file may fill in the temporary folder. Bags reach about 20.
+/// How many times its own size a compressed file may unpack to. Bags reach about 20.
 pub const MAX_INFLATION: u64 = 1000;
+
+/// What the chunks of a file may unpack to beyond that, since a simulator's blank images pack better still.
+pub const SPARE_INFLATION_BYTES: u64 = 4 << 30;

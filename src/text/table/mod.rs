@@ -14,6 +14,8 @@ use locale::Locale;
 
 /// Five hours at 100 Hz.
 const MAX_LINES: usize = 2_000_000;
+/// Motion capture of a hundred bodies has 1,700 columns.
+const MAX_SEPARATORS_PER_LINE: usize = 20_000;
 /// 160 MB of numbers.
 const MAX_CELLS: usize = 20_000_000;
 /// Lines that are looked at to learn the layout, spread over the file.
@@ -205,12 +207,21 @@ fn filled_lines(text: &str) -> Result<Vec<(usize, &str)>> {
             line.len() <= MAX_LINE_BYTES,
             "line {number} is longer than the limit of {MAX_LINE_BYTES} bytes"
         );
+        ensure!(
+            line.len() <= MAX_SEPARATORS_PER_LINE || count_separators(line) <= MAX_SEPARATORS_PER_LINE,
+            "line {number} has more than the limit of {MAX_SEPARATORS_PER_LINE} separators"
+        );
         if line.contains(|character: char| !character.is_whitespace() && !",;|\"".contains(character)) {
             ensure!(lines.len() < MAX_LINES, "it has more than the limit of {MAX_LINES} lines");
             lines.push((number, line));
         }
     }
     Ok(lines)
+}
+
+/// Of any kind, as it is not yet known which the table uses.
+fn count_separators(line: &str) -> usize {
+    line.matches([',', ';', '|', '\t']).count().max(line.split_whitespace().count())
 }
 
 fn is_comment(line: &str) -> bool {

@@ -205,6 +205,10 @@ pub(super) fn too_many_topics() -> Refusal {
     Refusal(format!("it has more than the limit of {MAX_TOPICS} topics"))
 }
 
+pub(super) fn too_inflated() -> Refusal {
+    Refusal(format!("it unpacks to more than the limit of {MAX_INFLATION} times its size"))
+}
+
 /// Whether every publisher was transient-local. rosbag2 wrote that as a number until Jazzy.
 pub(super) fn is_latched(qos: &str) -> bool {
     let is_transient = |rest: &str| {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use tempfile::TempDir;
 
-use super::catalogue::{Catalogue, Refusal};
+use super::catalogue::{Catalogue, Refusal, too_inflated};
 use crate::source::recording::identify::{ROS1_ADVICE, is_packed, magic, unpacked};
 use crate::source::recording::limits::MAX_INFLATION;
 use crate::text::{self, Tally};
@@ -147,9 +147,7 @@ impl Scratch {
             if count == 0 {
                 return Ok(copy_path);
             }
-            room_bytes = room_bytes.checked_sub(count as u64).ok_or_else(|| {
-                Refusal(format!("it unpacks to more than the limit of {MAX_INFLATION} times its size"))
-            })?;
+            room_bytes = room_bytes.checked_sub(count as u64).ok_or_else(too_inflated)?;
             copy.write_all(&block[..count]).with_context(no_room)?;
         }
     }

@@ -19,6 +19,9 @@ use crate::source::recording::queue::Queue;
 use channels::Channels;
 use wire::{MessageHeader, PREFIX_BYTES};
 
+/// How far past damage the next message is sought. A chunk that is longer ends in one huge message.
+const MAX_SEARCH_BYTES: usize = 4 << 20;
+
 struct Mcap {
     path: PathBuf,
     channels: Channels,
@@ -87,7 +90,8 @@ impl Mcap {
                     after.is_empty() || wire::record(after).is_some()
                 })
         };
-        *rest = &rest[(1..rest.len()).find(is_message).unwrap_or(rest.len())..];
+        let next = (1..rest.len().min(MAX_SEARCH_BYTES)).find(is_message);
+        *rest = &rest[next.unwrap_or(rest.len())..];
         None
     }
 }

@@ -11,9 +11,11 @@ use mcap::records::op;
 
 use super::channels::Channels;
 use super::wire::{self, ChunkHeader, MAX_CHUNK_HEAD_BYTES, MessageHeader, PREFIX_BYTES};
-use crate::source::recording::bag::catalogue::Catalogue;
+use crate::source::recording::bag::catalogue::{Catalogue, too_inflated};
 use crate::source::recording::bag::{Span, Spans};
-use crate::source::recording::limits::{MAX_CATALOGUE_BYTES, MAX_RECORD_BYTES};
+use crate::source::recording::limits::{
+    MAX_CATALOGUE_BYTES, MAX_INFLATION, MAX_RECORD_BYTES, SPARE_INFLATION_BYTES,
+};
 
 const SEARCH_BYTES: usize = 64 << 10;
 
@@ -37,13 +39,16 @@ pub fn outline(path: &Path, channels: &mut Channels, catalogue: &mut Catalogue) 
     let mut scanner = Scanner { file: BufReader::new(file), file_bytes, position: 0, bytes: Vec::new() };
     let mut spans = Spans::default();
     let (mut at, mut is_whole, mut has_chunks) = (mcap::MAGIC.len() as u64, true, false);
+    let mut budget_bytes = file_bytes.saturating_mul(MAX_INFLATION).saturating_add(SPARE_INFLATION_BYTES);
     loop {
         let head = scanner.read(at, MAX_CHUNK_HEAD_BYTES)?;
         let room = file_bytes.saturating_sub(at + PREFIX_BYTES as u64);
         let prefix = wire::prefix(head).filter(|&(_, length)| length <= room);
         let end = at + PREFIX_BYTES as u64 + prefix.map_or(0, |(_, length)| length);
-        let chunk =
-            ChunkHeader::parse(head).map(|chunk| (chunk.first_nanos, chunk.last_nanos, chunk.is_finished));
+        let header = ChunkHeader::parse(head);
+        let unpacked_bytes = header.as_ref().map_or(0, ChunkHeader::budget_bytes);
+        budget_bytes = budget_bytes.checked_sub(unpacked_bytes).ok_or_else(too_inflated)?;
+        let chunk = header.map(|chunk| (chunk.first_nanos, chunk.last_nanos, chunk.is_finished));
         has_chunks |= chunk.is_some();
         match (prefix, chunk) {
             (Some((op::FOOTER, _)), _) if file_bytes - end <= mcap::MAGIC.len() as u64 => break,

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use mcap::records::op;
 
+use crate::source::recording::limits::MAX_RECORD_BYTES;
+
 /// An opcode and a length.
 pub const PREFIX_BYTES: usize = 9;
 pub const MESSAGE_HEADER_BYTES: usize = 22;
@@ -95,6 +97,12 @@ pub struct ChunkHeader<'a> {
 }
 
 impl<'a> ChunkHeader<'a> {
+    /// The most that will be unpacked of it, which is nothing if it claims more than the limit.
+    pub fn budget_bytes(&self) -> u64 {
+        let claimed = if self.is_finished { self.unpacked_bytes } else { MAX_RECORD_BYTES as u64 };
+        if claimed > MAX_RECORD_BYTES as u64 { 0 } else { claimed }
+    }
+
     /// From the start of a chunk record.
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
         let (_, length) = prefix(bytes).filter(|&(opcode, _)| opcode == op::CHUNK)?;
