@@ -9,5 +9,6 @@ pub mod probe;
 pub mod profile;
 pub mod report;
 pub mod signal;
+pub mod sim;
 pub mod source;
 pub mod text;

@@ -1,6 +1,7 @@
 //! The one path that all data takes: events and ticks go in, faults and actions come out. No I/O and no clock.
 
 mod commanders;
+mod drive;
 mod schedule;
 mod standstill;
 mod sweep;
@@ -61,6 +62,7 @@ pub struct Engine {
     bring_up: Vec<BringUp>,
     /// The stages of which some event has given evidence.
     heard: BTreeSet<Stage>,
+    inbox: Vec<Event>,
     actions: Vec<Action>,
 }
 
@@ -91,6 +93,7 @@ impl Engine {
             graph: None,
             bring_up: Vec::new(),
             heard: BTreeSet::new(),
+            inbox: Vec::new(),
             actions: Vec::new(),
         }
     }
@@ -146,11 +149,6 @@ impl Engine {
         self.schedule.restart();
     }
 
-    /// Says that the recording is over, so that what has never come is missed. Nothing else has gone silent.
-    pub fn end_recording(&mut self) {
-        self.patience.end();
-    }
-
     /// Takes one event, and gives it back decoded for whoever else wants it.
     pub fn feed<'a>(&'a mut self, event: &'a Event) -> Input<'a> {
         match &event.body {
@@ -184,7 +182,7 @@ impl Engine {
     }
 
     /// Judges all that has been fed. `wall_s` only stamps what is published.
-    pub fn tick(&mut self, now_s: f64, wall_s: f64, extra: &[Finding]) -> std::vec::Drain<'_, Action> {
+    fn tick(&mut self, now_s: f64, wall_s: f64, extra: &[Finding]) -> std::vec::Drain<'_, Action> {
         self.now_s = now_s;
         self.schedule.start_due(now_s, &self.ledger, &mut self.patience);
         self.collect_findings(wall_s);

@@ -1,0 +1,46 @@
+//! Runs an engine on a vehicle or on a recording, one tick at a time.
+
+use super::{Engine, TICK_S};
+use crate::diagnosis::Finding;
+use crate::monitor::Input;
+use crate::source::{Event, Observation, Vehicle};
+
+/// A tick that comes this late means that scrutineer was not running.
+const STARVED_S: f64 = 0.3;
+/// A recording that holds nothing for this long was paused, or its clock stepped.
+const PAUSE_S: f64 = 10.0;
+
+impl Engine {
+    /// Waits for the next tick, feeds what has happened, judges it, and acts. `tap` sees each event.
+    pub fn step(&mut self, vehicle: &mut dyn Vehicle, extra: &[Finding], mut tap: impl FnMut(&Input)) {
+        let mut events = std::mem::take(&mut self.inbox);
+        vehicle.advance(self.now_s + TICK_S, &mut events);
+        let now_s = vehicle.now_s();
+        if now_s - self.now_s > STARVED_S && self.now_s > 0.0 {
+            events.push(Event::observed(now_s, Observation::Starved { seconds: now_s - self.now_s }));
+        }
+        for event in events.drain(..) {
+            tap(&self.feed(&event));
+        }
+        self.inbox = events;
+        self.tick(now_s, vehicle.wall_s(), extra).for_each(|action| vehicle.act(action));
+    }
+
+    /// Ticks up to a recorded event's time. `on_tick` sees the engine after each tick.
+    pub fn catch_up(&mut self, at_s: f64, mut on_tick: impl FnMut(&Self)) {
+        if at_s - self.now_s > PAUSE_S {
+            self.feed(&Event::observed(at_s, Observation::Paused { seconds: at_s - self.now_s }));
+            self.now_s = at_s;
+        }
+        while self.now_s + TICK_S <= at_s {
+            self.tick(self.now_s + TICK_S, 0.0, &[]);
+            on_tick(self);
+        }
+    }
+
+    /// The recording is over. What never came is missed now; nothing else has gone silent.
+    pub fn end_recording(&mut self) {
+        self.patience.end();
+        self.tick(self.now_s, 0.0, &[]);
+    }
+}

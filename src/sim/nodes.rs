@@ -1,0 +1,157 @@
+//! The kart's ROS nodes: navigation, the multiplexer, the controller, the CAN bridge, odometry, the filter and SLAM.
+
+use nalgebra::{Isometry2, Vector2};
+
+use super::course::Course;
+use super::kart::Kart;
+use super::sensors::Sensors;
+use super::{STEP_S, SimFault, World};
+use crate::profile::Profile;
+use crate::signal::message::{self, Header, Odometry, Path, Pose, PoseStamped, TfMessage, TransformStamped, Twist, Vector3};
+use crate::source::Publication;
+
+pub const IDLE_MV: f64 = 850.0;
+pub const THROTTLE_RANGE_MV: f64 = 3500.0;
+pub const FULL_SPEED_MPS: f64 = 3.5;
+const DEG_PER_UNIT: f64 = 90.0;
+const LIMIT_DEG: f64 = 22.0;
+/// The multiplexer's inputs, from the lowest priority up.
+pub const INPUTS: [&str; 3] = ["/camera_cmd_vel", "/scrutineer_cmd_vel", "/joystick_cmd_vel"];
+const INPUT_TIMEOUT_S: f64 = 0.5;
+
+#[derive(Default)]
+pub struct Nodes {
+    rear_metres_per_pulse: f64,
+    /// From scrutineer, not yet seen by the multiplexer.
+    received: Vec<(usize, Twist)>,
+    input_heard_s: [Option<f64>; 3],
+    /// The controller keeps its last command for ever.
+    command: Twist,
+    rear_counts: [f64; 2],
+    steering_deg: f64,
+    odometry: Isometry2<f64>,
+    filtered: Isometry2<f64>,
+    /// What faults make of the filter's pose and of the map's.
+    faulty_filtered: Isometry2<f64>,
+    map_pose: Isometry2<f64>,
+    last_truth: Isometry2<f64>,
+}
+
+impl Nodes {
+    pub fn new(profile: &Profile) -> Self {
+        let rear = profile.wheels.each.iter().find(|wheel| !wheel.front).and_then(|wheel| wheel.metres_per_pulse());
+        Self { rear_metres_per_pulse: rear.unwrap_or(0.0), ..Self::default() }
+    }
+
+    pub fn receive(&mut self, publication: Publication) {
+        let input = INPUTS.iter().position(|name| *name == publication.topic);
+        self.received.extend(input.zip(message::decode(&publication.cdr).ok()));
+    }
+
+    pub(super) fn drive(&mut self, world: &mut World, course: &mut Course, kart: &Kart) {
+        let twist = |x, z| Twist { linear: Vector3 { x, ..Default::default() }, angular: Vector3 { z, ..Default::default() } };
+        let mut arrivals = std::mem::take(&mut self.received);
+        if world.every(5, 0) && course.is_driving(world.now_s) && !world.has(SimFault::CommandLost) {
+            let (speed_mps, curvature) = course.pursue(&kart.pose);
+            let saw_deg = 14.0 * (std::f64::consts::TAU * 0.5 * world.elapsed_s(SimFault::Weaving)).sin();
+            let angle_deg = (curvature * kart.wheelbase_m).atan().to_degrees() + saw_deg;
+            arrivals.push((0, twist(speed_mps / FULL_SPEED_MPS, angle_deg / DEG_PER_UNIT)));
+            world.out.publish(world.now_s, INPUTS[0], &arrivals[arrivals.len() - 1].1);
+        }
+        if world.every(5, 0) && world.has(SimFault::Joystick) {
+            arrivals.push((2, twist(0.0, 0.05)));
+            world.out.publish(world.now_s, INPUTS[2], &twist(0.0, 0.05));
+        }
+        for (input, command) in arrivals {
+            self.input_heard_s[input] = Some(world.now_s);
+            if self.input_heard_s[input + 1..].iter().flatten().all(|heard_s| world.now_s - heard_s > INPUT_TIMEOUT_S) {
+                world.out.publish(world.now_s, "/cmd_vel", &command);
+                self.command = command;
+            }
+        }
+    }
+
+    /// The throttle and the steering angle, when it is time to send them.
+    pub(super) fn actuate(&mut self, world: &mut World) -> Option<(f64, f64)> {
+        if !world.every(5, 1) || !world.out.nodes_are_up {
+            return None;
+        }
+        let throttle_mv = (IDLE_MV + THROTTLE_RANGE_MV * self.command.linear.x.clamp(0.0, 1.0)).round();
+        let angle_deg = (DEG_PER_UNIT * self.command.angular.z).clamp(-LIMIT_DEG, LIMIT_DEG).round();
+        world.out.publish(world.now_s, "/SET_0x3e8_Act_ThrottleVoltage", &(throttle_mv as u16));
+        world.out.publish(world.now_s, "/SET_0x3e8_Act_BreakVoltage", &(IDLE_MV as u16));
+        world.out.publish(world.now_s, "/SET_0x3e8_Act_SteeringPosition", &(angle_deg as i8));
+        world.out.publish(world.now_s, "/controller_reverse_mode", &0_u8);
+        Some((throttle_mv, angle_deg))
+    }
+
+    pub(super) fn bridge_wheels(&mut self, world: &mut World, counts: &[(String, f64)]) {
+        if world.has(SimFault::BridgeDead) {
+            return;
+        }
+        for (signal, count) in counts {
+            world.out.publish(world.now_s, &format!("/GET_0x5dc_{signal}"), &(*count as u16));
+        }
+        world.out.publish(world.now_s, "/GET_0x5dc_SpeedSensorSampleTime", &100_u16);
+        // The AP4's pulse filter.
+        for (kept, (_, count)) in self.rear_counts.iter_mut().zip(&counts[2..]) {
+            *kept = if *count > 20.0 || count - *kept > 10.0 { *kept } else { *count };
+        }
+    }
+
+    pub(super) fn bridge_steering(&mut self, world: &mut World, angle_deg: f64) {
+        if !world.has(SimFault::BridgeDead) {
+            self.steering_deg = angle_deg;
+            world.out.publish(world.now_s, "/GET_0x7d0_Get_SteeringAngle", &(angle_deg as i16));
+            world.out.publish(world.now_s, "/GET_0x7d0_Get_ReverseMode", &0_u8);
+        }
+    }
+
+    pub(super) fn localize(&mut self, world: &mut World, kart: &Kart, sensors: &Sensors, course: &Course) {
+        let speed_mps = (self.rear_counts[0] + self.rear_counts[1]) / 2.0 * self.rear_metres_per_pulse / 0.1;
+        let yaw_rate_rps = speed_mps * self.steering_deg.to_radians().tan() / kart.wheelbase_m;
+        let ahead = Vector2::x() * speed_mps * STEP_S;
+        self.odometry *= Isometry2::new(ahead, yaw_rate_rps * STEP_S);
+        let advance = |pose: &Isometry2<f64>, heading_rad| Isometry2::new((pose * Isometry2::new(ahead, 0.0)).translation.vector, heading_rad);
+        self.filtered = advance(&self.filtered, sensors.heading_rad);
+        let drift_rad = (4.0 * world.elapsed_s(SimFault::PoseDrift)).to_radians();
+        self.faulty_filtered = advance(&self.faulty_filtered, sensors.heading_rad + drift_rad);
+        let jump = |fault, metres| Isometry2::translation(0.0, if world.has(fault) { metres } else { 0.0 });
+        let published = jump(SimFault::PoseJump, 1.5) * self.faulty_filtered;
+
+        let bend_rad = if world.has(SimFault::SlamDrift) { 3_f64.to_radians() * STEP_S } else { 0.0 };
+        self.map_pose *= self.last_truth.inverse() * kart.pose * Isometry2::rotation(bend_rad);
+        self.last_truth = kart.pose;
+        let map_to_odom = jump(SimFault::MapJump, 2.0) * self.map_pose * self.filtered.inverse();
+        [&mut self.odometry, &mut self.map_pose].into_iter().for_each(|pose| pose.rotation.renormalize_fast());
+
+        let (now_s, stamp_s) = (world.now_s, world.out.wall_s(world.now_s));
+        let sign = if world.has(SimFault::TwistWrong) { -1.0 } else { 1.0 };
+        world.out.publish(now_s, "/odom", &odometry(stamp_s, &self.odometry, sign * speed_mps, yaw_rate_rps));
+        world.out.publish(now_s, "/odometry/filtered", &odometry(stamp_s, &published, speed_mps, kart.yaw_rate_rps()));
+        let link = |parent, child: &str, pose| TfMessage {
+            transforms: vec![TransformStamped { header: Header::new(stamp_s, parent), child_frame_id: child.into(), transform: flat(pose) }],
+        };
+        world.out.publish(now_s, "/tf", &link("odom", "base_footprint", &published));
+        if world.every(10, 5) && !world.has(SimFault::TfStale) {
+            world.out.publish(now_s, "/tf", &link("map", "odom", &map_to_odom));
+        }
+        if world.every(500, 300) && course.is_driving(now_s) {
+            let poses = course.path.iter().step_by(5).map(|pose| PoseStamped { header: Header::default(), pose: flat(pose) }).collect();
+            world.out.publish(now_s, "/plan", &Path { header: Header::new(stamp_s, "map"), poses });
+        }
+    }
+}
+
+fn flat(pose: &Isometry2<f64>) -> Pose {
+    Pose::planar(pose.translation.x, pose.translation.y, pose.rotation.angle())
+}
+
+fn odometry(stamp_s: f64, pose: &Isometry2<f64>, speed_mps: f64, yaw_rate_rps: f64) -> Odometry {
+    let mut odometry = Odometry { header: Header::new(stamp_s, "odom"), child_frame_id: "base_footprint".into(), pose: flat(pose), ..Default::default() };
+    (odometry.twist.linear.x, odometry.twist.angular.z) = (speed_mps, yaw_rate_rps);
+    for (axis, (of_pose, of_twist)) in [(0.25, 0.06), (0.25, 1e6), (1e6, 1e6), (1e6, 1e6), (1e6, 1e6), (0.25, 0.1)].into_iter().enumerate() {
+        (odometry.pose_covariance[axis][axis], odometry.twist_covariance[axis][axis]) = (of_pose, of_twist);
+    }
+    odometry
+}
