@@ -10,7 +10,7 @@ from std_msgs.msg import String, UInt32
 def main() -> None:
     rclpy.init()
     node = Node("talker", namespace="lab")
-    twins = [Node("twin") for _ in range(2)]
+    twins = [Node("twin", enable_rosout=False) for _ in range(2)]
     keeps_last = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     twins[0].create_publisher(String, "/latched", keeps_last).publish(String(data="said once"))
     reliable = node.create_publisher(UInt32, "/reliable", 10)

@@ -2,9 +2,10 @@
 
 mod hearing;
 mod launch;
+mod orders;
 mod session;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -13,6 +14,7 @@ use tokio::sync::mpsc;
 use tokio::time::sleep;
 
 use self::launch::Launcher;
+use self::orders::{FAREWELL_SHELF_LIFE, Orders};
 use super::Options;
 use super::containers::ComingUp;
 use super::feed::Feed;
@@ -26,15 +28,13 @@ const RESTART_PAUSE: Duration = Duration::from_millis(500);
 const UNUSABLE_PAUSE: Duration = Duration::from_secs(3);
 /// The agent gives up its farewell after 3 s.
 const FAREWELL_TIME: Duration = Duration::from_millis(3500);
-/// An agent that starts later than this after the last renewal gets no farewell: others may be driving by then.
-const FAREWELL_SHELF_LIFE: Duration = Duration::from_secs(5);
 /// Some seconds of requests. The agent's thread never stops taking them for long.
 const QUEUE_LENGTH: usize = 1024;
 
 pub struct AgentHandle {
     requests: mpsc::Sender<Request>,
     feed: Feed,
-    farewell_is_armed: bool,
+    farewell_renewed: Option<Instant>,
 }
 
 impl AgentHandle {
@@ -44,7 +44,9 @@ impl AgentHandle {
             Action::Advertise { topic, type_name } => Request::Advertise { topic, type_name },
             Action::Publish(publication) => Request::Publish(wire(publication)),
             Action::Farewell(publication) => {
-                self.farewell_is_armed = publication.is_some();
+                if publication.is_some() {
+                    self.farewell_renewed = Some(Instant::now());
+                }
                 Request::Farewell(publication.map(wire))
             }
             Action::SendFrame(_) | Action::Run { .. } | Action::RestartContainer { .. } => return,
@@ -54,49 +56,11 @@ impl AgentHandle {
         }
     }
 
-    /// Has the agent's stdin closed. Returns how long its exit is worth waiting for.
+    /// Has the agent's stdin closed. Returns how long its thread may take, which it does only if a farewell is owed.
     pub fn close(self) -> Duration {
-        if self.farewell_is_armed { FAREWELL_TIME } else { Duration::ZERO }
-    }
-}
-
-/// What every new agent must be told, and the requests that add to it.
-struct Orders {
-    requests: mpsc::Receiver<Request>,
-    standing: Vec<Request>,
-    farewell: Option<(Request, Instant)>,
-}
-
-impl Orders {
-    /// `None` when the run is over.
-    async fn next(&mut self) -> Option<Request> {
-        let request = self.requests.recv().await?;
-        match &request {
-            Request::Advertise { .. } if !self.standing.contains(&request) => {
-                self.standing.push(request.clone())
-            }
-            Request::Farewell(armed) => {
-                self.farewell = armed.is_some().then(|| (request.clone(), Instant::now()))
-            }
-            _ => {}
-        }
-        Some(request)
-    }
-
-    /// Waits for something while there is no agent. Messages are not kept for later: a stale command is a hazard.
-    async fn during<T>(&mut self, waiting: impl Future<Output = T>) -> Option<T> {
-        let mut waiting = std::pin::pin!(waiting);
-        loop {
-            tokio::select! {
-                output = &mut waiting => return Some(output),
-                request = self.next() => drop(request?),
-            }
-        }
-    }
-
-    fn for_new_agent(&self) -> impl Iterator<Item = &Request> {
-        let farewell = self.farewell.iter().filter(|(_, renewed)| renewed.elapsed() < FAREWELL_SHELF_LIFE);
-        self.standing.iter().chain(farewell.map(|(request, _)| request))
+        let may_be_owed =
+            self.farewell_renewed.is_some_and(|renewed| renewed.elapsed() < FAREWELL_SHELF_LIFE);
+        if may_be_owed { FAREWELL_TIME } else { Duration::ZERO }
     }
 }
 
@@ -115,25 +79,28 @@ pub fn start(
     };
     let mut standing: Vec<_> = profile.subscriptions().into_iter().map(subscribe).collect();
     standing.extend(options.subscribe_all.then_some(Request::SubscribeAll));
-    let mut orders = Orders { requests, standing, farewell: None };
+    let mut orders = Orders::new(requests, standing);
     let launcher = Launcher::new(profile.ros.clone().unwrap_or_default(), options.ros_local);
     let events = feed.clone();
     tasks.spawn_to_end("agent", async move || {
-        let is_up = |pending: &std::collections::BTreeSet<String>| {
-            launcher.container().is_none_or(|name| !pending.contains(name))
-        };
+        let is_up =
+            |pending: &BTreeSet<String>| launcher.container().is_none_or(|name| !pending.contains(name));
         if orders.during(coming_up.wait_for(is_up)).await.is_none() {
             return;
         }
         while let Some(ending) = session::run(&launcher, &mut orders, &events).await {
             let pause = if matches!(ending, Agent::Unusable { .. }) { UNUSABLE_PAUSE } else { RESTART_PAUSE };
             events.observe(Observation::Agent(ending));
+            orders.note_loss();
             if orders.during(sleep(pause)).await.is_none() {
-                return;
+                break;
             }
         }
+        if let Some(farewell) = orders.take_farewell() {
+            session::deliver(&launcher, &farewell).await;
+        }
     })?;
-    Ok(AgentHandle { requests: sender, feed: feed.clone(), farewell_is_armed: false })
+    Ok(AgentHandle { requests: sender, feed: feed.clone(), farewell_renewed: None })
 }
 
 /// With its type, a topic can be subscribed to before discovery has found it.

@@ -7,9 +7,9 @@ use scrutineer_protocol::{Decoder, MAX_FRAME_BYTES, Request, VERSION, greeted_ve
 use tokio::io::AsyncWriteExt;
 use tokio::time::{Instant, MissedTickBehavior, interval};
 
-use super::Orders;
 use super::hearing::Hearing;
 use super::launch::{Connection, Launcher, Output};
+use super::orders::Orders;
 use crate::probe::process::Tail;
 use crate::source::Observation;
 use crate::source::live::feed::Feed;
@@ -58,21 +58,32 @@ pub async fn run(launcher: &Launcher, orders: &mut Orders, feed: &Feed) -> Optio
     };
     orders.for_new_agent().for_each(|request| session.queue(request));
     let end = session.converse(&mut connection, orders).await;
-    let Connection { mut input, mut output, mut process } = connection;
     match end {
         End::RunOver => {
-            let _ = input.write_all(&session.unsent).await;
-            let _ = input.shutdown().await;
-            drop(input);
-            while orders.farewell.is_some() && output.next().await.is_some() {}
+            close(connection, &session.unsent, orders.take_farewell().is_some()).await;
             None
         }
-        End::Exited => Some(session.explain_exit(process.exit_code().await)),
+        End::Exited => Some(session.explain_exit(connection.process.exit_code().await)),
         End::Broken(failure) => {
-            tokio::task::spawn(process.dismiss(session.hearing.pid));
+            tokio::task::spawn(connection.process.dismiss(session.hearing.pid));
             Some(failure)
         }
     }
+}
+
+/// Starts an agent for nothing but the farewell that a lost one could not say.
+pub async fn deliver(launcher: &Launcher, farewell: &Request) {
+    let mut bytes = Vec::new();
+    if let (Ok(()), Ok(connection)) = (farewell.encode(&mut bytes), launcher.launch().await) {
+        close(connection, &bytes, true).await;
+    }
+}
+
+async fn close(Connection { mut input, mut output, .. }: Connection, last_words: &[u8], wait_for_exit: bool) {
+    let _ = input.write_all(last_words).await;
+    let _ = input.shutdown().await;
+    drop(input);
+    while wait_for_exit && output.next().await.is_some() {}
 }
 
 impl Session<'_> {
