@@ -3,6 +3,7 @@
 pub mod cli;
 pub mod diagnosis;
 pub mod engine;
+pub mod learn;
 pub mod localize;
 pub mod monitor;
 pub mod probe;
@@ -12,3 +13,4 @@ pub mod signal;
 pub mod sim;
 pub mod source;
 pub mod text;
+pub mod watch;

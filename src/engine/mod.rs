@@ -2,6 +2,8 @@
 
 mod commanders;
 mod drive;
+mod fallback;
+pub mod replay;
 mod schedule;
 mod standstill;
 mod sweep;
@@ -9,6 +11,8 @@ mod traffic;
 mod verdict;
 
 use std::collections::BTreeSet;
+
+pub use fallback::Fallbacks;
 
 use crate::diagnosis::{Finding, Findings, Kind, Ledger, Severity, Subject, Topology};
 use crate::monitor::{self, Context, Heartbeats, Input, Monitor, Patience};
@@ -41,6 +45,14 @@ pub struct Settings {
     /// Warnings count against the verdict too.
     pub strict: bool,
     pub patience: Patience,
+    pub calibration: Option<Calibration>,
+}
+
+pub type Calibration = ();
+
+/// The calibration that was chosen, or else the profile's.
+pub fn load_calibration(_chosen: Option<&std::path::Path>, _profile: &Profile) -> anyhow::Result<Option<Calibration>> {
+    Ok(None)
 }
 
 pub struct Engine {
@@ -68,7 +80,7 @@ pub struct Engine {
 
 impl Engine {
     pub fn new(profile: &Profile, settings: Settings) -> Self {
-        let Settings { mode, mut stages, strict, patience } = settings;
+        let Settings { mode, mut stages, strict, patience, .. } = settings;
         stages.retain(|&stage| profile.has_stage(stage));
         let (mut decoder, topology) = (Decoder::new(profile), Topology::new(profile));
         let mut heartbeats = Heartbeats::new(profile, &mut decoder, &topology);
@@ -116,6 +128,31 @@ impl Engine {
 
     pub fn graph(&self) -> Option<&Graph> {
         self.graph.as_ref()
+    }
+
+    /// The stages that run.
+    pub fn stages(&self) -> BTreeSet<Stage> {
+        Stage::ALL.into_iter().filter(|&stage| self.schedule.slot(stage).is_some()).collect()
+    }
+
+    pub fn reference_pose(&self) -> Option<nalgebra::Isometry2<f64>> {
+        self.monitors.iter().find_map(|monitor| monitor.reference_pose())
+    }
+
+    /// The stage has its evidence and no error, or is taken as given.
+    fn has_passed(&self, stage: Stage) -> bool {
+        let is_settled = self.schedule.slot(stage).is_none_or(|slot| slot.is_open && slot.lacking.is_none());
+        is_settled && !self.ledger.active().any(|fault| fault.stage == stage && fault.is_error())
+    }
+
+    /// The container's nodes are still within their allowance, and not all there yet.
+    fn is_starting(&self) -> bool {
+        self.patience.is_starting(self.now_s) && !self.has_passed(Stage::Ros)
+    }
+
+    /// CAN has been listened to for this long, so that a frame's absence means something.
+    fn listens_to_frames(&self, least_s: f64) -> bool {
+        self.now_s >= least_s && [Stage::Can, Stage::Ecu].into_iter().any(|stage| self.schedule.slot(stage).is_some())
     }
 
     /// Whether standstill is proven; if not, why.

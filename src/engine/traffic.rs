@@ -33,7 +33,7 @@ impl Traffic {
             tally.gap_squares += (at_s - tally.last_s).powi(2);
         }
         (tally.count, tally.last_s) = (tally.count + 1, at_s);
-        if let Some(age_s) = input.decoded.age_s.filter(|_| !input.has_simulation_time()) {
+        if let Some(age_s) = input.decoded.age_s.filter(|_| !input.decoded.has_simulation_time()) {
             (tally.age_sum_s, tally.ages) = (tally.age_sum_s + age_s, tally.ages + 1);
         }
         tally.bytes += match &input.event.body {

@@ -92,7 +92,7 @@ impl Monitor for Imu {
         if let Some(Message::Imu(imu)) = &input.decoded.message
             && input.decoded.channel == Some(self.channel)
         {
-            self.is_simulated = input.has_simulation_time();
+            self.is_simulated = input.decoded.has_simulation_time();
             self.read(input.event.at_s, imu);
         }
     }

@@ -42,6 +42,11 @@ pub trait Monitor {
 
     /// Reports everything that is wrong now. The ledger does the debouncing, and finds the root causes.
     fn assess(&mut self, context: &Context, findings: &mut Findings);
+
+    /// Where the reference localization puts the vehicle, from the one monitor that runs it.
+    fn reference_pose(&self) -> Option<nalgebra::Isometry2<f64>> {
+        None
+    }
 }
 
 /// One event, decoded.
@@ -62,16 +67,6 @@ impl Input<'_> {
     /// The frame or the topic that the event came on.
     pub fn subject(&self) -> Option<&Subject> {
         Some(&self.channels[self.decoded.channel?].subject)
-    }
-
-    /// Stamps that count from a simulation's start, beside a clock that shows a real date.
-    pub fn has_simulation_time(&self) -> bool {
-        const YEAR_2001_S: f64 = 1e9;
-        let Some((header, age_s)) = self.decoded.header.as_ref().zip(self.decoded.age_s) else {
-            return false;
-        };
-        let stamp_s = header.stamp.seconds();
-        stamp_s < YEAR_2001_S && stamp_s + age_s > YEAR_2001_S
     }
 }
 

@@ -92,7 +92,7 @@ impl Monitor for Scan {
             last.ranges.iter().map(|r| r.to_bits()).eq(scan.ranges.iter().map(|r| r.to_bits()))
         };
         self.repeats.note(at_s, !self.is_blocked && self.last.as_ref().is_some_and(is_same));
-        self.is_simulated = input.has_simulation_time();
+        self.is_simulated = input.decoded.has_simulation_time();
         self.last = Some(scan.clone());
     }
 

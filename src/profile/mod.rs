@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 
 pub use address::{Address, Signal};
 pub use chassis::*;
-pub use load::{BUILT_IN, FORMAT, load, parse};
+pub use load::{BUILT_IN, FORMAT, load, parse, revalidate};
 pub use platform::*;
 pub use policy::*;
 pub use stage::Stage;

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use super::store::{numbered_files, write_atomically};
+use super::style::{Style, Tone};
 use super::{FORMAT, Pace, Report, Status, legacy};
+use crate::text::printable;
 
 /// A season's boots, in about a megabyte.
 const KEPT: usize = 100;
@@ -102,4 +104,14 @@ fn read(path: &Path) -> Result<Report> {
         Ok(report)
     };
     parse().with_context(|| path.display().to_string())
+}
+
+/// One line: the number, the date, the verdict, the time taken, and what stood out.
+pub fn summary(number: u64, report: &Report, style: Style) -> String {
+    let date = report.started.with_timezone(&chrono::Local).format("%Y-%m-%d %H:%M");
+    let verdict = if report.ready { style.paint(Tone::Good, "READY        ") } else { style.paint(Tone::Bad, &format!("NOT READY {:<3}", report.exit_code)) };
+    let causes = report.causes().into_iter().map(|(root, _)| format!("{} [{}]", printable(root.subject.as_str()), root.kind.id()));
+    let paces = report.stages.iter().filter_map(|stage| Some(format!("{} {}", stage.id, if stage.pace? == Pace::Slower { "slow" } else { "fast" })));
+    let remarks: Vec<_> = causes.chain(paces).collect();
+    format!("{number:>4}  {date}  {verdict} {:>6.1} s  {}", report.seconds, remarks.join(", ")).trim_end().to_owned()
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-fn path_from_env(name: &str) -> Option<PathBuf> {
+pub fn path_from_env(name: &str) -> Option<PathBuf> {
     // systemd separates several directories with colons.
     std::env::var_os(name)
         .and_then(|paths| std::env::split_paths(&paths).next())

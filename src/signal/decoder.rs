@@ -32,6 +32,16 @@ pub struct Decoded {
     pub readings: Vec<Reading>,
 }
 
+impl Decoded {
+    /// Stamps that count from a simulation's start, beside a clock that shows a real date.
+    pub fn has_simulation_time(&self) -> bool {
+        const YEAR_2001_S: f64 = 1e9;
+        let Some((header, age_s)) = self.header.as_ref().zip(self.age_s) else { return false };
+        let stamp_s = header.stamp.seconds();
+        stamp_s < YEAR_2001_S && stamp_s + age_s > YEAR_2001_S
+    }
+}
+
 /// When each address of a signal was last heard, and the interval before that.
 type Heard = Vec<Option<(f64, f64)>>;
 

@@ -1,0 +1,186 @@
+//! `scrutineer learn`: a profile from a healthy vehicle, running or recorded.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::engine::replay::Request;
+use crate::engine::{Engine, Mode, Settings};
+use crate::learn::{self, Purpose, Survey};
+use crate::monitor::Patience;
+use crate::profile::{self, Bus, Container, Profile, Ros, Stage};
+use crate::report::{Report, store};
+use crate::source::live::{self, Live};
+use crate::source::observation::Agent;
+use crate::source::recording::Recording;
+use crate::source::{Event, Vehicle};
+use crate::text::{self, printable};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A bag or a CAN log. Without it, this computer's CAN links, containers and ROS system are surveyed
+    recording: Option<PathBuf>,
+    /// A CAN log to merge with the bag
+    #[arg(long, value_name = "LOG", requires = "recording")]
+    can: Option<PathBuf>,
+    /// A DBC, which names each frame's sender and gives ranges
+    #[arg(long, value_name = "FILE")]
+    dbc: Option<PathBuf>,
+    /// The container in which ROS runs [default: none if scrutineer-ros is on PATH, else the only running one]
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["recording", "ros_local"])]
+    container: Option<String>,
+    /// A script for bash to source before it starts the agent
+    #[arg(long, value_name = "FILE", conflicts_with = "recording")]
+    setup: Vec<String>,
+    /// Start scrutineer-ros from PATH
+    #[arg(long, conflicts_with = "recording")]
+    ros_local: bool,
+    /// Read candump lines from this command, in place of the CAN links
+    #[arg(long, value_name = "CMD", conflicts_with = "recording")]
+    can_command: Option<String>,
+    /// How long to listen
+    #[arg(long, default_value_t = 8.0, value_parser = super::seconds, conflicts_with = "recording")]
+    seconds: f64,
+    /// The profile to write
+    #[arg(short, long, value_name = "PROFILE")]
+    output: PathBuf,
+    /// Replace that file even if it has been written by hand
+    #[arg(long)]
+    force: bool,
+}
+
+const LONGEST_SURVEY_S: f64 = 120.0;
+
+pub fn run(args: Args) -> Result<u8> {
+    let is_free = std::fs::metadata(&args.output).map_or(true, |file| file.len() == 0);
+    ensure!(is_free || args.force, "{} exists; give --force to replace it", args.output.display());
+    let (profile, mut warnings, verdict) = match &args.recording {
+        Some(recording) => from_recording(&args, recording)?,
+        None => from_vehicle(&args)?,
+    };
+    // The profile holds no allowance for what was unhealthy, so judging its own source finds just that.
+    let mut named = BTreeSet::new();
+    for (root, _) in verdict.causes().into_iter().filter(|(root, _)| named.insert((root.subject.clone(), root.kind))) {
+        let verdict = if root.is_error() { "is unhealthy, and will fail a check" } else { "looks odd" };
+        warnings.push(format!("{} {verdict}: {} [{}]", root.subject, root.message, root.kind.id()));
+    }
+    let origin = args.recording.as_ref().map_or("the running vehicle".into(), |path| path.file_name().unwrap_or_default().to_string_lossy());
+    let source = learn::render(&profile, &origin, &warnings)?;
+    profile::parse(&source, "the learnt profile", |_, dbc| text::read(dbc))?;
+    store::write_atomically(&args.output, source.as_bytes(), true)?;
+
+    warnings.iter().for_each(|warning| tracing::warn!("{}", printable(warning)));
+    let frames: usize = profile.buses.iter().map(|bus| bus.frames.len()).sum();
+    let nodes = profile.ros.as_ref().map_or(0, |ros| ros.nodes.len());
+    let (shown, containers, topics) = (args.output.display(), profile.containers.len(), profile.topics().len());
+    super::print(&format!(
+        "Wrote {shown}: {frames} frames, {containers} containers, {nodes} nodes, {topics} topics.\n\
+         Read it, then run `scrutineer check --profile {shown}`.\n"
+    ));
+    Ok(0)
+}
+
+fn draft(args: &Args, survey: &Survey) -> Result<(Profile, Vec<String>)> {
+    let (mut profile, notes) = learn::draft(survey, Purpose::Keep);
+    profile.name = args.output.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    let Some(path) = &args.dbc else { return Ok((profile, notes)) };
+    for bus in &mut profile.buses {
+        bus.set_dbc(std::path::absolute(path)?, &text::read(path)?)?;
+        bus.name_senders();
+    }
+    Ok((profile, notes))
+}
+
+fn from_recording(args: &Args, path: &Path) -> Result<(Profile, Vec<String>, Report)> {
+    let recording = Recording::open(path, args.can.as_deref())?;
+    ensure!(recording.is_timed(), "{}: it has no times, so no period can be learnt; record with `candump -L`", path.display());
+    let (profile, notes) = draft(args, &Survey::of_recording(recording))?;
+    let has_heartbeat = !profile.topics().is_empty() || profile.has_stage(Stage::Ecu);
+    ensure!(has_heartbeat, "{}: nothing in it is periodic, so there is nothing to learn", path.display());
+    let request = Request { recording: path.to_owned(), can_log: args.can.clone(), profile: Some(profile.clone()), ..Request::default() };
+    Ok((profile, notes, super::replay::judge(&request)?))
+}
+
+fn from_vehicle(args: &Args) -> Result<(Profile, Vec<String>, Report)> {
+    let (scaffold, mut warnings) = scaffold(args)?;
+    let events = listen(args, &scaffold)?;
+    let mut survey = Survey::default();
+    events.iter().for_each(|event| survey.add(event));
+    let (mut profile, notes) = draft(args, &survey)?;
+    warnings.extend(notes);
+
+    for link in scaffold.buses.iter().filter(|_| args.can_command.is_none()) {
+        match profile.buses.iter_mut().find(|bus| bus.interface == link.interface) {
+            Some(bus) => bus.bitrate = link.bitrate,
+            None => warnings.push(format!("{} is up, but nothing was heard on it, so it is left out", link.interface)),
+        }
+    }
+    profile.host = Some(profile::Host::default());
+    profile.containers = scaffold.containers;
+    match (&mut profile.ros, scaffold.ros, &survey.agent) {
+        (Some(ros), Some(chosen), _) if !ros.nodes.is_empty() => (ros.container, ros.setup) = (chosen.container, chosen.setup),
+        (_, None, _) => {}
+        (ros, Some(_), agent) => {
+            let reason = match agent {
+                Some(Agent::Unusable { reason } | Agent::Lost { reason }) => reason.clone(),
+                _ => "no node was seen; is ROS_DOMAIN_ID right?".into(),
+            };
+            ensure!(args.container.is_none() && !args.ros_local, "nothing could be learnt of ROS: {reason}");
+            warnings.push(format!("ROS is left out: {reason}"));
+            *ros = None;
+        }
+    }
+    if profile.buses.is_empty() && profile.containers.is_empty() && profile.ros.is_none() {
+        bail!("no CAN traffic, container or ROS node was found; start the vehicle, or give a recording\n{}", warnings.join("\n"));
+    }
+
+    let settings = Settings { mode: Mode::Replay, stages: Stage::ALL.into(), strict: false, patience: Patience::for_recording(), calibration: None };
+    let mut engine = Engine::new(&profile, settings);
+    for event in &events {
+        engine.catch_up(event.at_s, |_| {});
+        engine.feed(event);
+    }
+    engine.end_recording();
+    Ok((profile, warnings, engine.report(0.0)))
+}
+
+/// A profile that names only where to listen.
+fn scaffold(args: &Args) -> Result<(Profile, Vec<String>)> {
+    let found = live::discover();
+    let mut warnings = Vec::new();
+    let mut profile = Profile::default();
+    for (interface, link) in found.can_interfaces.into_iter().filter(|_| args.can_command.is_none()) {
+        if link.up {
+            profile.buses.push(Bus { interface, bitrate: link.bitrate, ..Bus::default() });
+        } else {
+            warnings.push(format!("{interface} is down, so it is left out"));
+        }
+    }
+    let running = &found.running_containers;
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let is_local = args.ros_local || std::env::split_paths(&path).any(|folder| folder.join("scrutineer-ros").is_file());
+    let container = args.container.clone().or_else(|| running.first().filter(|_| !is_local && running.len() == 1).cloned());
+    if let Some(name) = &container {
+        running.iter().find(|other| *other == name).with_context(|| format!("{name} is not running; these are: {}", running.join(", ")))?;
+    }
+    if is_local || container.is_some() {
+        profile.ros = Some(Ros { container, setup: args.setup.clone(), ..Ros::default() });
+    } else {
+        warnings.push("ROS is left out: put scrutineer-ros on PATH, or name its container with --container".into());
+    }
+    profile.containers = running.iter().map(|name| Container { name: name.clone(), ..Container::default() }).collect();
+    Ok((profile, warnings))
+}
+
+fn listen(args: &Args, scaffold: &Profile) -> Result<Vec<Event>> {
+    ensure!(args.seconds <= LONGEST_SURVEY_S, "--seconds is at most {LONGEST_SURVEY_S}; for a longer survey, record a bag");
+    let stages = [Stage::Can, Stage::Ecu].into_iter().chain(scaffold.ros.as_ref().map(|_| Stage::Ros)).collect();
+    let options = live::Options { stages, ros_local: args.ros_local, can_command: args.can_command.clone(), subscribe_all: true, ..Default::default() };
+    let (mut vehicle, mut events) = (Live::start(scaffold, options)?, Vec::new());
+    tracing::info!("listening for {} s", args.seconds);
+    while vehicle.now_s() < args.seconds {
+        vehicle.advance(vehicle.now_s() + 0.05, &mut events);
+    }
+    Ok(events)
+}

@@ -1,0 +1,84 @@
+//! `scrutineer replay`: what would the watchdog have said of this recording?
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::engine::replay::{Replay, Request};
+use crate::profile;
+use crate::report::style::Style;
+use crate::report::{self, Report};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A bag (folder or file), a black-box recording or a CAN log
+    recording: PathBuf,
+    #[command(flatten)]
+    inputs: Inputs,
+    /// How to print the report
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
+}
+
+/// What goes with a recording.
+#[derive(clap::Args)]
+pub struct Inputs {
+    /// A CAN log to merge with the bag by time
+    #[arg(long, value_name = "LOG")]
+    can: Option<PathBuf>,
+    /// A DBC for the frames, in place of the profile's
+    #[arg(long, value_name = "FILE")]
+    dbc: Option<PathBuf>,
+    /// A profile file or built-in name. Without it, monitors and rates are chosen from the data
+    #[arg(long, value_name = "P")]
+    profile: Option<String>,
+    /// A file from `calibrate drive`, in place of the profile's
+    #[arg(long, value_name = "FILE")]
+    calibration: Option<PathBuf>,
+    /// Let warnings set the exit code too
+    #[arg(long)]
+    strict: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Text,
+    Json,
+    Junit,
+}
+
+/// Events between two looks at the progress.
+const PROGRESS_EVENTS: u64 = 8192;
+
+impl Inputs {
+    pub fn request(self, recording: PathBuf) -> Result<Request> {
+        let profile = self.profile.as_deref().map(profile::load).transpose()?;
+        Ok(Request { recording, can_log: self.can, dbc: self.dbc, profile, calibration: self.calibration, strict: self.strict })
+    }
+}
+
+pub fn run(args: Args) -> Result<u8> {
+    let report = judge(&args.inputs.request(args.recording)?)?;
+    super::print(&match args.format {
+        Format::Text => report::timeline::render(&report, Style::for_stream(&std::io::stdout())),
+        Format::Json => report::json(&report)?,
+        Format::Junit => report::junit::render(&report),
+    });
+    Ok(report.exit_code)
+}
+
+pub fn judge(request: &Request) -> Result<Report> {
+    let progress = ProgressBar::new(1000).with_style(ProgressStyle::with_template("replaying {wide_bar} {percent:>3} %")?);
+    progress.tick();
+    let mut replay = Replay::open(request).inspect_err(|_| progress.finish_and_clear())?;
+    for count in 0.. {
+        let Some(event) = replay.next_event(|_| {}) else { break };
+        replay.engine.feed(&event);
+        if count % PROGRESS_EVENTS == 0 {
+            progress.set_position((1000.0 * replay.recording.progress()) as u64);
+        }
+    }
+    progress.finish_and_clear();
+    Ok(replay.finish())
+}

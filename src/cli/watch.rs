@@ -1,0 +1,102 @@
+//! `scrutineer watch`: keeps watch until it is stopped.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use sd_notify::NotifyState;
+
+use super::TextOrJson;
+use super::vehicle::{SimUse, VehicleArgs};
+use crate::engine::Mode;
+use crate::report::history::History;
+use crate::report::style::Style;
+use crate::watch::socket::{self, Server};
+use crate::watch::worker::Worker;
+use crate::watch::{Entry, Happening, Options, Watchdog};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    vehicle: VehicleArgs,
+    /// Begin with the whole startup check, the sweep included, and save its report
+    #[arg(long)]
+    check: bool,
+    /// Let the profile's fallbacks act. Without this, they only say what they would have done
+    #[arg(long)]
+    arm: bool,
+    /// Stop after this long, with the exit code of that moment
+    #[arg(long, value_parser = super::seconds)]
+    seconds: Option<f64>,
+    /// Where `status` and `dash` find it [default: /run/scrutineer/watch.sock, or this user's own]
+    #[arg(long, value_name = "PATH")]
+    socket: Option<PathBuf>,
+    /// How to print events; JSON gives one object on each line
+    #[arg(long, value_enum, default_value = "text")]
+    format: TextOrJson,
+}
+
+/// systemd's WatchdogSec is at least a second.
+const NOTIFY_PERIOD_S: f64 = 0.25;
+
+pub fn run(args: Args) -> Result<u8> {
+    let mut engine = args.vehicle.engine(Mode::Watch)?;
+    let profile = engine.profile();
+    let armed = args.arm || profile.watch.armed;
+    let sends_frames = profile.fallbacks.iter().any(|fallback| fallback.send.is_some());
+    ensure!(!armed || !profile.fallbacks.is_empty(), "there is nothing to arm: the profile has no [[fallback]]");
+    if armed && sends_frames && args.vehicle.can_command.is_some() {
+        tracing::warn!("--can-command only listens, so the fallbacks that send a frame cannot act");
+    }
+    let socket_path = args.socket.clone().unwrap_or_else(socket::default_path);
+    let server = Server::bind(&socket_path)?;
+    let prometheus_file = profile.watch.prometheus_file.clone().unwrap_or(socket_path.with_file_name("scrutineer.prom"));
+    let is_interrupted = super::interruption()?;
+    let vehicle = args.vehicle.vehicle(&engine, SimUse { drive_from_s: if args.check { 6.0 } else { 2.0 }, in_real_time: true })?;
+    if args.check {
+        engine.request_sweep();
+    }
+    let folder = args.vehicle.state_dir();
+    let history = History::new(&folder);
+    let reports = Worker::start("the report", move |report| history.save(&report));
+    let mut watchdog = Watchdog::new(engine, vehicle, Options { armed, folder: Some(folder), prometheus_file: Some(prometheus_file.clone()) })?;
+    let printer = printer(args.format);
+
+    let _ = sd_notify::notify(&[NotifyState::Ready]);
+    let (mut notified_s, mut owes_report) = (f64::NEG_INFINITY, args.check);
+    while !is_interrupted() && args.seconds.is_none_or(|seconds| watchdog.engine().now_s() < seconds) {
+        for entry in watchdog.step() {
+            if let Happening::State { state, .. } = entry.happening {
+                let _ = sd_notify::notify(&[NotifyState::Status(state.words())]);
+            }
+            printer.send(entry);
+        }
+        server.answer(|command| watchdog.obey(command));
+        if owes_report && watchdog.engine().is_finished() {
+            owes_report = false;
+            reports.send(watchdog.snapshot().report);
+        }
+        // From this very loop, so that systemd restarts a watchdog that has stopped judging.
+        if watchdog.engine().now_s() - notified_s >= NOTIFY_PERIOD_S {
+            notified_s = watchdog.engine().now_s();
+            let _ = sd_notify::notify(&[NotifyState::Watchdog]);
+        }
+    }
+    let _ = sd_notify::notify(&[NotifyState::Stopping]);
+    watchdog.wind_down().into_iter().for_each(|entry| printer.send(entry));
+    let exit_code = if args.seconds.is_some() { watchdog.snapshot().report.exit_code } else { 0 };
+    drop(watchdog);
+    // A file that says "ready" must not outlive the watchdog.
+    let _ = std::fs::remove_file(prometheus_file);
+    Ok(exit_code)
+}
+
+fn printer(format: TextOrJson) -> Worker<Entry> {
+    let style = Style::for_stream(&std::io::stdout());
+    Worker::start("an event", move |entry: Entry| {
+        super::print(&match format {
+            TextOrJson::Text => entry.render(style),
+            TextOrJson::Json => serde_json::to_string(&entry)? + "\n",
+        });
+        Ok(())
+    })
+}

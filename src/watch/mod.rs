@@ -1,0 +1,202 @@
+//! The watchdog: the engine on a vehicle without end, its fallbacks, and everything that it tells the outside.
+
+pub mod black_box;
+mod event_log;
+mod prometheus;
+mod ros_output;
+pub mod socket;
+mod status;
+pub mod worker;
+
+use std::collections::VecDeque;
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+pub use event_log::{Entry, Happening};
+pub use status::{Snapshot, State};
+
+use crate::diagnosis::Change;
+use crate::engine::{Engine, Fallbacks};
+use crate::source::Vehicle;
+use black_box::BlackBox;
+use event_log::EventLog;
+use ros_output::RosOutput;
+use socket::{Command, Reply};
+use worker::Worker;
+
+/// How many entries of the event log a snapshot carries.
+const RECENT_ENTRIES: usize = 100;
+/// Outputs are renewed this often, and at once when a fault is raised or cleared.
+const OUTPUT_PERIOD_S: f64 = 1.0;
+
+#[derive(Default)]
+pub struct Options {
+    pub armed: bool,
+    /// Where the event log and the black box go. Without it, nothing is written.
+    pub folder: Option<PathBuf>,
+    pub prometheus_file: Option<PathBuf>,
+}
+
+pub struct Watchdog {
+    engine: Engine,
+    vehicle: Box<dyn Vehicle>,
+    start_wall_s: f64,
+    fallbacks: Fallbacks,
+    ros_output: RosOutput,
+    black_box: Option<BlackBox>,
+    event_log: Option<Worker<Entry>>,
+    prometheus: Option<Worker<Snapshot>>,
+    recent: VecDeque<Entry>,
+    /// Entries that `step` has not yet returned.
+    fresh: Vec<Entry>,
+    state: Option<State>,
+    output_s: f64,
+}
+
+impl Watchdog {
+    pub fn new(engine: Engine, mut vehicle: Box<dyn Vehicle>, options: Options) -> Result<Self> {
+        let start_wall_s = vehicle.wall_s() - vehicle.now_s();
+        let black_box = options.folder.as_ref().map(|folder| BlackBox::new(&folder.join("black-box"), &engine)).transpose()?;
+        let event_log = options.folder.map(|folder| {
+            let mut log = EventLog::new(&folder);
+            Worker::start("the event log", move |entry| log.append(&entry))
+        });
+        let prometheus = options.prometheus_file.map(|path| Worker::start("the metrics", move |snapshot| prometheus::write(&path, &snapshot)));
+        let ros_output = RosOutput::new(engine.profile());
+        ros_output.advertisements().for_each(|action| vehicle.act(action));
+        Ok(Self {
+            fallbacks: Fallbacks::new(engine.profile(), options.armed)?,
+            engine,
+            vehicle,
+            start_wall_s,
+            ros_output,
+            black_box,
+            event_log,
+            prometheus,
+            recent: VecDeque::new(),
+            fresh: Vec::new(),
+            state: None,
+            output_s: 0.0,
+        })
+    }
+
+    pub fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    /// One tick. Gives what is new in the event log.
+    pub fn step(&mut self) -> Vec<Entry> {
+        let extra = self.fallbacks.findings(&self.engine);
+        self.engine.step(&mut *self.vehicle, &extra, |input| {
+            self.fallbacks.observe(input);
+            self.black_box.iter_mut().for_each(|black_box| black_box.push(input.event));
+        });
+        // The stop goes out before anything is written down.
+        let outcome = self.fallbacks.step(&self.engine);
+        outcome.actions.into_iter().for_each(|action| self.vehicle.act(action));
+
+        let changes = self.engine.ledger().changes().to_vec();
+        let has_changed = !changes.is_empty();
+        changes.into_iter().for_each(|change| self.note_change(change));
+        outcome.notes.into_iter().for_each(|text| self.log(Happening::Note { text }));
+        let saved = self.black_box.as_mut().map(|black_box| black_box.tick(self.engine.now_s()));
+        saved.into_iter().flatten().for_each(|text| self.log(Happening::Note { text }));
+        self.renew_outputs(has_changed);
+        std::mem::take(&mut self.fresh)
+    }
+
+    fn note_change(&mut self, change: Change) {
+        let (now_s, wall_s) = (self.engine.now_s(), self.vehicle.wall_s());
+        let happening = match change {
+            Change::Raised(fault) => Happening::Raised { fault },
+            Change::Cleared(fault) => Happening::Cleared { fault },
+        };
+        if let Some(black_box) = &mut self.black_box {
+            black_box.push_happening(now_s, wall_s, &happening);
+            if let Happening::Raised { fault } = &happening
+                && fault.is_error()
+                && fault.is_root()
+            {
+                black_box.trigger(now_s, wall_s, fault.kind.id());
+            }
+        }
+        self.log(happening);
+    }
+
+    fn renew_outputs(&mut self, has_changed: bool) {
+        let (now_s, wall_s) = (self.engine.now_s(), self.vehicle.wall_s());
+        let is_settling = self.state.is_none_or(|state| state == State::Starting);
+        if has_changed || is_settling || now_s - self.output_s >= OUTPUT_PERIOD_S {
+            let snapshot = self.snapshot();
+            if self.state.replace(snapshot.state) != Some(snapshot.state) {
+                self.log(Happening::State { state: snapshot.state, exit_code: snapshot.report.exit_code });
+            } else if !has_changed && now_s - self.output_s < OUTPUT_PERIOD_S {
+                return;
+            }
+            self.output_s = now_s;
+            self.ros_output.diagnostics(&snapshot, wall_s).into_iter().for_each(|action| self.vehicle.act(action));
+            if let Some(prometheus) = &self.prometheus {
+                prometheus.send(snapshot);
+            }
+        }
+        self.ros_output.beat(&self.engine, wall_s).for_each(|action| self.vehicle.act(action));
+    }
+
+    fn log(&mut self, happening: Happening) {
+        let entry = Entry::new(self.engine.now_s(), self.vehicle.wall_s(), happening);
+        self.event_log.iter().for_each(|log| log.send(entry.clone()));
+        if self.recent.len() == RECENT_ENTRIES {
+            self.recent.pop_front();
+        }
+        self.recent.push_back(entry.clone());
+        self.fresh.push(entry);
+    }
+
+    /// The state now, without the event log.
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot::new(self.engine.report(self.start_wall_s), self.fallbacks.is_armed(), self.fallbacks.stop())
+    }
+
+    pub fn obey(&mut self, command: Command) -> Reply {
+        let outcome = match command {
+            Command::Status => return Reply::Status(Box::new(Snapshot { events: self.recent.clone().into(), ..self.snapshot() })),
+            Command::Acknowledge => self.fallbacks.acknowledge(&self.engine),
+            Command::Check => {
+                self.engine.restart_stages();
+                Ok("the check runs again".into())
+            }
+            Command::Sweep if self.fallbacks.stop().is_some() => Err("acknowledge the stop before a sweep".into()),
+            Command::Sweep if self.engine.request_sweep() => Ok("the sweep begins once standstill is proven".into()),
+            Command::Sweep => Err("this run has no sweep: the profile lacks one, or the steering stage is left out".into()),
+            Command::Mark => self.mark(),
+        };
+        match outcome {
+            Ok(text) => {
+                self.log(Happening::Note { text: text.clone() });
+                self.output_s = f64::NEG_INFINITY;
+                Reply::Done(text)
+            }
+            Err(text) => Reply::Refused(text),
+        }
+    }
+
+    fn mark(&mut self) -> Result<String, String> {
+        let black_box = self.black_box.as_mut().ok_or("this run keeps no black box")?;
+        let (now_s, wall_s) = (self.engine.now_s(), self.vehicle.wall_s());
+        let text = "this moment is marked, and the black box is being saved".to_owned();
+        black_box.push_happening(now_s, wall_s, &Happening::Note { text: text.clone() });
+        black_box.trigger(now_s, wall_s, "mark");
+        Ok(text)
+    }
+
+    /// Centres the steering if a sweep is under way. Dropping the watchdog then closes its files.
+    pub fn wind_down(&mut self) -> Vec<Entry> {
+        self.engine.interrupt();
+        let mut entries = Vec::new();
+        while self.engine.is_sweeping() {
+            entries.extend(self.step());
+        }
+        entries
+    }
+}

@@ -1,0 +1,81 @@
+//! The watchdog's state at one moment.
+
+use serde::{Deserialize, Serialize};
+
+use super::Entry;
+use crate::diagnosis::Fault;
+use crate::report::style::{Style, Tone};
+use crate::report::{Report, Status, text};
+use crate::text::printable;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum State {
+    Ready,
+    /// Ready, with warnings.
+    Degraded,
+    /// Not ready, but only for want of evidence.
+    Starting,
+    NotReady,
+}
+
+/// A report, with what only a watchdog has.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Snapshot {
+    #[serde(flatten)]
+    pub report: Report,
+    pub state: State,
+    pub armed: bool,
+    /// The error for which the vehicle is held stopped, until that is acknowledged.
+    pub stop: Option<Fault>,
+    /// The newest entries of the event log, oldest first.
+    #[serde(default)]
+    pub events: Vec<Entry>,
+}
+
+impl State {
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::Ready => "READY",
+            Self::Degraded => "DEGRADED",
+            Self::Starting | Self::NotReady => "NOT READY",
+        }
+    }
+
+    pub fn tone(self) -> Tone {
+        match self {
+            Self::Ready => Tone::Good,
+            Self::Degraded | Self::Starting => Tone::Caution,
+            Self::NotReady => Tone::Bad,
+        }
+    }
+}
+
+impl Snapshot {
+    pub fn new(mut report: Report, armed: bool, stop: Option<&Fault>) -> Self {
+        if let Some(cause) = stop.filter(|_| report.ready) {
+            (report.ready, report.exit_code) = (false, cause.stage.exit_bit());
+        }
+        let mut active = report.faults.iter().filter(|fault| fault.is_active());
+        let is_unproven = report.stages.iter().any(|stage| stage.status == Status::Blocked);
+        let state = match report.ready {
+            true if active.next().is_some() => State::Degraded,
+            true => State::Ready,
+            false if stop.is_none() && is_unproven && !active.any(Fault::is_error) => State::Starting,
+            false => State::NotReady,
+        };
+        Self { report, state, armed, stop: stop.cloned(), events: Vec::new() }
+    }
+
+    pub fn render(&self, style: Style) -> String {
+        let report = &self.report;
+        let code = if report.ready { String::new() } else { format!(" (exit code {})", report.exit_code) };
+        let (verdict, arming) = (style.paint(self.state.tone(), self.state.words()), if self.armed { "armed" } else { "not armed" });
+        let mut out = format!("{verdict}{code}  {}, watched for {:.0} s, fallbacks {arming}\n\n", printable(&report.vehicle), report.seconds);
+        if let Some(cause) = &self.stop {
+            let (stopped, subject) = (style.paint(Tone::Bad, "STOPPED"), printable(cause.subject.as_str()));
+            out += &format!("{stopped} because of {subject} [{}]. Release it with `scrutineer acknowledge`.\n\n", cause.kind.id());
+        }
+        out + &text::stages(report, style) + &text::causes(&report.active_causes(), style)
+    }
+}
