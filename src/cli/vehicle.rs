@@ -68,7 +68,7 @@ impl VehicleArgs {
     pub fn engine(&self, mode: Mode) -> Result<Engine> {
         let profile = self.profile()?;
         let runs_on_host = !self.sim && (self.ros_local || profile.ros.as_ref().is_some_and(|ros| ros.container.is_none()));
-        let patience = Patience::live(&profile, self.wait, runs_on_host.then(|| sysinfo::System::uptime() as f64));
+        let patience = Patience::live(&profile, self.wait, runs_on_host.then(|| sysinfo::System::uptime().unwrap_or(u64::MAX) as f64));
         let calibration = engine::load_calibration(self.calibration.as_deref(), &profile)?;
         Ok(Engine::new(&profile, Settings { mode, stages: self.stages(&profile)?, strict: self.strict, patience, calibration }))
     }

@@ -112,6 +112,20 @@ impl Ledger {
         self.forget_oldest();
     }
 
+    /// Takes back the silences that have only just begun, and gives their subjects.
+    pub fn retract_silences_since(&mut self, from_s: f64) -> Vec<Subject> {
+        let is_new = |fault: &Fault| matches!(fault.kind, Kind::Silent | Kind::Stall) && fault.is_active() && fault.raised_s >= from_s;
+        let roots: Vec<Subject> = self.faults.iter().filter(|fault| is_new(fault) && fault.is_root()).map(|fault| fault.subject.clone()).collect();
+        let follows = |fault: &Fault| fault.is_active() && fault.caused_by.as_ref().is_some_and(|cause| roots.contains(cause));
+        let mut retracted: Vec<_> = self.open.iter().filter(|open| open.fault.is_none()).map(|open| open.subject.clone()).collect();
+        self.remove(|fault| {
+            let goes = (is_new(fault) && fault.is_root()) || follows(fault);
+            retracted.extend(goes.then(|| fault.subject.clone()));
+            goes
+        });
+        retracted
+    }
+
     fn position(&self, finding: &Finding) -> Option<usize> {
         self.open.iter().position(|open| {
             (open.kind, open.severity) == (finding.kind, finding.severity) && open.subject == finding.subject
@@ -250,33 +264,29 @@ impl Ledger {
     }
 
     fn forget_oldest(&mut self) {
-        if self.faults.len() > MAX_FAULTS + self.open.len() {
-            self.forgotten += self.forget(MAX_FAULTS / 4);
+        if self.faults.len() <= MAX_FAULTS + self.open.len() {
+            return;
         }
+        // The first root cause of each stage decides a recording's exit code, so it always stays.
+        let (mut deciding, mut dropped) = (Vec::new(), 0);
+        self.remove(|fault| {
+            let decides = fault.is_root() && !deciding.contains(&(fault.stage, fault.severity));
+            deciding.extend(decides.then_some((fault.stage, fault.severity)));
+            let goes = !decides && !fault.is_active() && dropped < MAX_FAULTS / 4;
+            dropped += usize::from(goes);
+            goes
+        });
+        self.forgotten += dropped;
     }
 
-    /// Forgets up to `count` cleared faults, oldest first, and says how many.
-    fn forget(&mut self, count: usize) -> usize {
-        let mut kept = Vec::with_capacity(self.faults.len());
-        let mut dropped = 0;
-        // The first root cause of each stage decides a recording's exit code, so it always stays.
-        let mut stages_kept = Vec::new();
-        for (at, fault) in std::mem::take(&mut self.faults).into_iter().enumerate() {
-            let key = (fault.stage, fault.severity);
-            let decides = fault.is_root() && !stages_kept.contains(&key);
-            if decides {
-                stages_kept.push(key);
-            } else if !fault.is_active() && dropped < count {
-                dropped += 1;
-                continue;
-            }
-            if let Some(open) = self.open.iter_mut().find(|open| open.fault == Some(at)) {
-                open.fault = Some(kept.len());
-            }
-            kept.push(fault);
+    fn remove(&mut self, mut goes: impl FnMut(&Fault) -> bool) {
+        let mut places = Vec::with_capacity(self.faults.len());
+        for fault in std::mem::take(&mut self.faults) {
+            let stays = !goes(&fault);
+            places.push(stays.then_some(self.faults.len()));
+            self.faults.extend(stays.then_some(fault));
         }
-        self.faults = kept;
-        dropped
+        self.open.iter_mut().for_each(|open| open.fault = open.fault.and_then(|at| places[at]));
     }
 }
 

@@ -9,6 +9,8 @@ use crate::source::{Event, Observation, Vehicle};
 const STARVED_S: f64 = 0.3;
 /// A recording that holds nothing for this long was paused, or its clock stepped.
 const PAUSE_S: f64 = 10.0;
+/// Publishers stop one by one when a launch is shut down, and a file that is cut off loses some topics first.
+const RAGGED_END_S: f64 = 1.0;
 
 impl Engine {
     /// Waits for the next tick, feeds what has happened, judges it, and acts. `tap` sees each event.
@@ -40,7 +42,12 @@ impl Engine {
 
     /// The recording is over. What never came is missed now; nothing else has gone silent.
     pub fn end_recording(&mut self) {
-        self.patience.end();
         self.tick(self.now_s, 0.0, &[]);
+        let retracted = self.ledger.retract_silences_since(self.now_s - RAGGED_END_S);
+        self.patience.end();
+        self.collect_findings(0.0);
+        self.findings.found.retain(|found| !retracted.contains(&found.subject));
+        self.keep_findings_that_count();
+        self.ledger.update(self.now_s, &self.findings);
     }
 }

@@ -67,6 +67,7 @@ impl Replay {
         // What a black box says of its own faults is not evidence.
         let event = self.recording.find(|event| !matches!(&event.body, Body::Message(raw) if raw.topic.name == black_box::FAULTS_TOPIC))?;
         self.engine.catch_up(event.at_s, on_tick);
+        self.engine.heartbeats.note_ends(self.recording.bag_has_ended(), self.recording.can_has_ended());
         Some(event)
     }
 

@@ -39,6 +39,8 @@ pub struct Feed {
     pub resumed_s: f64,
     /// The end and the length of the last stall that would have set off an alarm.
     pub long_stall: Option<(f64, f64)>,
+    /// Its file has run out while the other goes on.
+    pub has_ended: bool,
     stall_s: f64,
 }
 
@@ -50,7 +52,7 @@ impl Feed {
             limit_s,
             last_s: None,
             resumed_s: 0.0,
-            long_stall: None,
+            long_stall: None, has_ended: false,
             stall_s: 0.0,
         }
     }

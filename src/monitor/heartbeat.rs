@@ -114,6 +114,23 @@ impl Heartbeats {
         self.hears_frames = true;
     }
 
+    /// Says which of a recording's two files has run out.
+    pub fn note_ends(&mut self, bag_has_ended: bool, can_has_ended: bool) {
+        self.feeds[0].has_ended = bag_has_ended;
+        self.feeds[1..].iter_mut().for_each(|feed| feed.has_ended = can_has_ended);
+    }
+
+    /// A bag and its CAN log are seldom stopped together. One has merely ended if the other shows its senders alive.
+    fn has_merely_ended(&self, index: usize, now_s: f64) -> bool {
+        let (ros, buses) = (&self.feeds[0], &self.feeds[1..]);
+        let is_gone = |feed: &Feed, stream: &Stream| stream.last_s.is_some() && feed.is_suspect(stream, now_s);
+        self.feeds[index].has_ended
+            && match index {
+                0 => !buses.iter().any(|bus| bus.streams.iter().any(|stream| stream.of_required_node && is_gone(bus, stream))),
+                _ => !ros.streams.iter().any(|stream| stream.stage == Stage::Sensors && stream.of_required_node && ros.silence_s(stream, now_s).is_some_and(|silence_s| silence_s > stream.timeout_s)),
+            }
+    }
+
     /// The usual rate of a channel, and its rate of late.
     pub fn rates_hz(&self, channel: ChannelId) -> Option<(f64, Option<f64>)> {
         let (feed, index) = (*self.places.get(channel)?)?;
@@ -125,7 +142,7 @@ impl Heartbeats {
     pub fn topic_silence_s(&self, last_s: f64, now_s: f64) -> f64 {
         let ros = &self.feeds[0];
         let witnessed_s =
-            if ros.is_lost(now_s) || ros.streams.is_empty() { now_s } else { ros.last_s.unwrap_or(last_s) };
+            if (ros.is_lost(now_s) && !ros.has_ended) || ros.streams.is_empty() { now_s } else { ros.last_s.unwrap_or(last_s) };
         witnessed_s - last_s.max(ros.long_stall.map_or(0.0, |(end_s, _)| end_s))
     }
 
@@ -165,6 +182,9 @@ impl Heartbeats {
         for (index, feed) in self.feeds.iter().enumerate() {
             // When the topics pause too, it is the recorder or this computer that has stalled, not the bus.
             if index > 0 && ros_is_paused && feed.pause_s(now_s).is_some() {
+                continue;
+            }
+            if self.has_merely_ended(index, now_s) {
                 continue;
             }
             let (mut watched, mut silent) = (0, 0);

@@ -22,25 +22,28 @@ pub const FAULTS_TOPIC: &str = "/scrutineer/faults";
 const BEFORE_S: f64 = 20.0;
 const AFTER_S: f64 = 5.0;
 /// Further errors prolong a recording, up to this.
-const LONGEST_S: f64 = 60.0;
+const LONGEST_S: f64 = 15.0;
 /// Under a heavier load than this allows, the memory holds less than 20 s.
 const MOST_BYTES: usize = 64 << 20;
 const MOST_STANDING: usize = 256;
-/// What was written before the last flush survives kill -9 and a power cut.
-const FLUSH_PERIOD_S: f64 = 1.0;
 
-enum Job {
-    Begin { label: String, start_wall_s: f64 },
-    Write(Vec<Arc<Event>>),
-    End,
+/// The whole of a recording so far. Each one replaces the last, so that the file on disk is always complete.
+#[derive(Clone)]
+struct Job {
+    label: String,
+    start_wall_s: f64,
+    events: Vec<Arc<Event>>,
+    is_first: bool,
+    is_last: bool,
 }
 
 /// A recording under way.
 struct Take {
+    job: Job,
     began_s: f64,
     until_s: f64,
-    flushed_s: f64,
-    unwritten: Vec<Arc<Event>>,
+    /// It is saved at once, and then at growing intervals, in case the power fails.
+    next_save_s: f64,
 }
 
 pub struct BlackBox {
@@ -60,21 +63,21 @@ impl BlackBox {
         let mut notes = vec![("profile".to_owned(), toml::to_string(profile)?), ("stages".into(), serde_json::to_string(&engine.stages())?)];
         notes.extend(profile.buses.iter().enumerate().map(|(index, bus)| (format!("dbc.{index}"), bus.dbc_text.to_string())));
         let (tell, news) = mpsc::channel();
-        let mut files = Files { folder: folder.to_owned(), most_bytes: (profile.watch.black_box_mb * 1e6) as u64, notes, open: None, tell };
+        let mut files = Files { folder: folder.to_owned(), most_bytes: (profile.watch.black_box_mb * 1e6) as u64, notes, path: PathBuf::new(), tell };
         Ok(Self {
             ring: VecDeque::new(),
             bytes: 0,
             standing: BTreeMap::new(),
             faults_topic: Arc::new(Topic { name: FAULTS_TOPIC.into(), type_name: "std_msgs/msg/String".into(), ..Topic::default() }),
             take: None,
-            writer: Worker::start("the black box", move |job| files.work(job)),
+            writer: Worker::start("the black box", move |job| files.work(&job)),
             news,
         })
     }
 
     pub fn push(&mut self, event: &Event) {
         let event = Arc::new(event.clone());
-        self.take.iter_mut().for_each(|take| take.unwritten.push(event.clone()));
+        self.take.iter_mut().for_each(|take| take.job.events.push(event.clone()));
         self.bytes += size(&event);
         while let Some(oldest) = self.ring.pop_front_if(|oldest| event.at_s - oldest.at_s > BEFORE_S + 0.1 || self.bytes > MOST_BYTES) {
             self.bytes -= size(&oldest);
@@ -100,18 +103,19 @@ impl BlackBox {
         let mut standing: Vec<_> = self.standing.values().collect();
         standing.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
         let standing = standing.into_iter().map(|event| Arc::new(Event { at_s: first_s, body: event.body.clone() }));
-        self.writer.send(Job::Begin { label: label.into(), start_wall_s: wall_s - now_s });
-        self.writer.send(Job::Write(standing.chain(self.ring.iter().cloned()).collect()));
-        self.take = Some(Take { began_s: now_s, until_s: now_s + AFTER_S, flushed_s: now_s, unwritten: Vec::new() });
+        let events = standing.chain(self.ring.iter().cloned()).collect();
+        let job = Job { label: label.into(), start_wall_s: wall_s - now_s, events, is_first: true, is_last: false };
+        self.take = Some(Take { job, began_s: now_s, until_s: now_s + AFTER_S, next_save_s: now_s });
     }
 
     /// Gives news of recordings that were saved, or could not be.
     pub fn tick(&mut self, now_s: f64) -> Vec<String> {
         match &mut self.take {
             Some(take) if now_s >= take.until_s => self.end(),
-            Some(take) if now_s - take.flushed_s >= FLUSH_PERIOD_S => {
-                take.flushed_s = now_s;
-                self.writer.send(Job::Write(std::mem::take(&mut take.unwritten)));
+            Some(take) if now_s >= take.next_save_s => {
+                take.next_save_s = now_s + 2.0 * (now_s - take.began_s) + 1.5;
+                self.writer.send(take.job.clone());
+                take.job.is_first = false;
             }
             _ => {}
         }
@@ -120,8 +124,7 @@ impl BlackBox {
 
     fn end(&mut self) {
         if let Some(take) = self.take.take() {
-            self.writer.send(Job::Write(take.unwritten));
-            self.writer.send(Job::End);
+            self.writer.send(Job { is_last: true, ..take.job });
         }
     }
 }
@@ -161,59 +164,49 @@ struct Files {
     folder: PathBuf,
     most_bytes: u64,
     notes: Vec<(String, String)>,
-    open: Option<(PathBuf, BagWriter)>,
+    /// Of the recording under way.
+    path: PathBuf,
     tell: mpsc::Sender<String>,
 }
 
 impl Files {
-    /// A failure ends the recording with what has been written so far, and goes to the event log.
-    fn work(&mut self, job: Job) -> Result<()> {
-        if let Err(error) = self.try_work(job) {
-            self.open = None;
-            let _ = self.tell.send(format!("the black box could not be saved in full: {error:#}"));
+    /// The outcome goes to the event log.
+    fn work(&mut self, job: &Job) -> Result<()> {
+        if job.is_first {
+            let number = numbered_files(&self.folder, ".mcap").last().map_or(1, |(number, _)| number.saturating_add(1));
+            self.path = self.folder.join(format!("{number:06}-{}.mcap", job.label));
+        }
+        let unfinished = self.folder.join("unfinished");
+        let saved = self.save(job, &unfinished);
+        let _ = fs::remove_file(unfinished);
+        if job.is_last {
+            let _ = self.tell.send(match saved {
+                Ok(()) => format!("the black box is saved as {}", self.path.display()),
+                Err(error) => format!("the black box could not be saved in full: {error:#}"),
+            });
         }
         Ok(())
     }
 
-    fn try_work(&mut self, job: Job) -> Result<()> {
-        match job {
-            Job::Begin { label, start_wall_s } => {
-                fs::create_dir_all(&self.folder).with_context(|| format!("cannot create {}", self.folder.display()))?;
-                let number = numbered_files(&self.folder, ".mcap").last().map_or(1, |(number, _)| number.saturating_add(1));
-                let path = self.folder.join(format!("{number:06}-{label}.mcap"));
-                let mut writer = BagWriter::create(&path, start_wall_s)?;
-                self.notes.iter().try_for_each(|(key, text)| writer.note(key, text))?;
-                self.open = Some((path, writer));
-            }
-            Job::Write(events) => {
-                let Some((_, writer)) = &mut self.open else { return Ok(()) };
-                events.iter().try_for_each(|event| writer.write(event))?;
-                writer.flush()?;
-                if !self.make_room() {
-                    self.open.take().map_or(Ok(()), |(_, writer)| writer.finish())?;
-                    bail!("it alone fills the {} MB that the profile allows", self.most_bytes as f64 / 1e6);
-                }
-            }
-            Job::End => {
-                let Some((path, writer)) = self.open.take() else { return Ok(()) };
-                writer.finish()?;
-                self.make_room();
-                let _ = self.tell.send(format!("the black box is saved as {}", path.display()));
+    fn save(&self, job: &Job, unfinished: &Path) -> Result<()> {
+        fs::create_dir_all(&self.folder).with_context(|| format!("cannot create {}", self.folder.display()))?;
+        let _ = fs::remove_file(unfinished);
+        let mut writer = BagWriter::create(unfinished, job.start_wall_s)?;
+        self.notes.iter().try_for_each(|(key, text)| writer.note(key, text))?;
+        job.events.iter().try_for_each(|event| writer.write(event))?;
+        writer.finish()?;
+        let mut total = fs::metadata(unfinished)?.len();
+        if total > self.most_bytes {
+            bail!("it alone exceeds the {} MB that the profile allows", self.most_bytes as f64 / 1e6);
+        }
+        for (_, older) in numbered_files(&self.folder, ".mcap").iter().rev().filter(|(_, path)| *path != self.path) {
+            total += fs::metadata(older).map_or(0, |file| file.len());
+            if total > self.most_bytes {
+                fs::remove_file(older)?;
             }
         }
-        Ok(())
-    }
-
-    /// Deletes the oldest recordings beyond the cap. False if the newest alone exceeds it.
-    fn make_room(&self) -> bool {
-        let mut total = 0;
-        for (place, (_, path)) in numbered_files(&self.folder, ".mcap").iter().rev().enumerate() {
-            total += fs::metadata(path).map_or(0, |file| file.len());
-            if total > self.most_bytes && place > 0 {
-                let _ = fs::remove_file(path);
-            }
-        }
-        numbered_files(&self.folder, ".mcap").iter().filter_map(|(_, path)| fs::metadata(path).ok()).map(|file| file.len()).sum::<u64>() <= self.most_bytes
+        fs::rename(unfinished, &self.path)?;
+        Ok(fs::File::open(&self.folder)?.sync_all()?)
     }
 }
 

@@ -102,6 +102,16 @@ impl Recording {
         self.can.as_ref().is_none_or(CanLog::is_timed)
     }
 
+    /// Whether the bag has run out, and the CAN log beside it goes on.
+    pub fn bag_has_ended(&self) -> bool {
+        self.next_of_bag.is_none() && self.next_of_can.is_some()
+    }
+
+    /// Whether the CAN log has run out, and the bag goes on.
+    pub fn can_has_ended(&self) -> bool {
+        self.can.is_some() && self.next_of_can.is_none() && self.next_of_bag.is_some()
+    }
+
     /// From 0 to 1.
     pub fn progress(&self) -> f64 {
         let of_bag = self.bag.as_ref().filter(|_| self.next_of_bag.is_some()).map(Bag::progress);
