@@ -35,8 +35,11 @@ pub fn run(args: Args) -> Result<u8> {
     let mut engine = args.vehicle.engine(Mode::Check)?;
     let is_interrupted = super::interruption()?;
     let shows_progress = std::io::stderr().is_terminal();
-    let mut vehicle = args.vehicle.vehicle(&engine, SimUse { drive_from_s: f64::INFINITY, in_real_time: shows_progress })?;
-    let progress = ProgressBar::new_spinner().with_style(ProgressStyle::with_template("{spinner} checking\n{msg}")?);
+    let mut vehicle = args
+        .vehicle
+        .vehicle(&engine, SimUse { drive_from_s: f64::INFINITY, in_real_time: shows_progress })?;
+    let progress =
+        ProgressBar::new_spinner().with_style(ProgressStyle::with_template("{spinner} checking\n{msg}")?);
 
     engine.request_sweep();
     let mut shown_s = f64::NEG_INFINITY;
@@ -54,8 +57,15 @@ pub fn run(args: Args) -> Result<u8> {
 
     let mut report = engine.report(vehicle.wall_s() - vehicle.now_s());
     report.notes.extend((!engine.is_finished()).then(|| "the check was interrupted".into()));
-    let unseen = args.vehicle.faults.iter().filter(|injection| !injection.fault.symptom().at_startup).map(|injection| injection.fault.name());
-    report.notes.extend(unseen.map(|name| format!("{name} shows only over time or in motion; try `scrutineer watch --sim --fault {name}@8`")));
+    let unseen = args
+        .vehicle
+        .faults
+        .iter()
+        .filter(|injection| !injection.fault.symptom().at_startup)
+        .map(|injection| injection.fault.name());
+    report.notes.extend(unseen.map(|name| {
+        format!("{name} shows only over time or in motion; try `scrutineer watch --sim --fault {name}@8`")
+    }));
     let history = History::new(&args.vehicle.state_dir());
     history.mark_pace(&mut report);
     // The verdict comes first: it must arrive even if the disk is full, read-only or slow.
@@ -68,7 +78,10 @@ pub fn run(args: Args) -> Result<u8> {
 
 fn stage_rows(engine: &Engine) -> String {
     let (stages, style) = (engine.verdict().0, Style::for_stream(&std::io::stderr()));
-    let rows = stages.iter().filter(|stage| stage.status != Status::Skipped).map(|stage| text::stage_row(stage, None, style));
+    let rows = stages
+        .iter()
+        .filter(|stage| stage.status != Status::Skipped)
+        .map(|stage| text::stage_row(stage, None, style));
     rows.collect::<Vec<_>>().join("\n")
 }
 

@@ -27,15 +27,25 @@ pub fn run(args: Args) -> Result<u8> {
     if let Some(wanted) = args.number {
         let found = history.reports().find(|(number, _)| *number == wanted);
         let report = found.with_context(|| format!("{} has no report {wanted}", folder.display()))?.1?;
-        super::print(&if args.format == TextOrJson::Json { report::json(&report)? } else { text::render(&report, style) });
+        super::print(&if args.format == TextOrJson::Json {
+            report::json(&report)?
+        } else {
+            text::render(&report, style)
+        });
         return Ok(0);
     }
-    let readable = history.reports().filter_map(|(number, report)| Some((number, report.inspect_err(|error| tracing::warn!("{error:#}")).ok()?)));
+    let readable = history.reports().filter_map(|(number, report)| {
+        Some((number, report.inspect_err(|error| tracing::warn!("{error:#}")).ok()?))
+    });
     let reports: Vec<_> = readable.collect();
     super::print(&match args.format {
         TextOrJson::Json => report::json(&reports.iter().map(|(_, report)| report).collect::<Vec<_>>())?,
-        TextOrJson::Text if reports.is_empty() => format!("No reports in {} yet; `scrutineer check` saves them.\n", folder.display()),
-        TextOrJson::Text => reports.iter().map(|(number, report)| history::summary(*number, report, style) + "\n").collect(),
+        TextOrJson::Text if reports.is_empty() => {
+            format!("No reports in {} yet; `scrutineer check` saves them.\n", folder.display())
+        }
+        TextOrJson::Text => {
+            reports.iter().map(|(number, report)| history::summary(*number, report, style) + "\n").collect()
+        }
     });
     Ok(0)
 }

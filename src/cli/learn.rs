@@ -61,11 +61,16 @@ pub fn run(args: Args) -> Result<u8> {
     };
     // The profile holds no allowance for what was unhealthy, so judging its own source finds just that.
     let mut named = BTreeSet::new();
-    for (root, _) in verdict.causes().into_iter().filter(|(root, _)| named.insert((root.subject.clone(), root.kind))) {
+    for (root, _) in
+        verdict.causes().into_iter().filter(|(root, _)| named.insert((root.subject.clone(), root.kind)))
+    {
         let verdict = if root.is_error() { "is unhealthy, and will fail a check" } else { "looks odd" };
         warnings.push(format!("{} {verdict}: {} [{}]", root.subject, root.message, root.kind.id()));
     }
-    let origin = args.recording.as_ref().map_or("the running vehicle".into(), |path| path.file_name().unwrap_or_default().to_string_lossy());
+    let origin = args
+        .recording
+        .as_ref()
+        .map_or("the running vehicle".into(), |path| path.file_name().unwrap_or_default().to_string_lossy());
     let source = learn::render(&profile, &origin, &warnings)?;
     profile::parse(&source, "the learnt profile", |_, dbc| text::read(dbc))?;
     store::write_atomically(&args.output, source.as_bytes(), true)?;
@@ -73,7 +78,8 @@ pub fn run(args: Args) -> Result<u8> {
     warnings.iter().for_each(|warning| tracing::warn!("{}", printable(warning)));
     let frames: usize = profile.buses.iter().map(|bus| bus.frames.len()).sum();
     let nodes = profile.ros.as_ref().map_or(0, |ros| ros.nodes.len());
-    let (shown, containers, topics) = (args.output.display(), profile.containers.len(), profile.topics().len());
+    let (shown, containers, topics) =
+        (args.output.display(), profile.containers.len(), profile.topics().len());
     super::print(&format!(
         "Wrote {shown}: {frames} frames, {containers} containers, {nodes} nodes, {topics} topics.\n\
          Read it, then run `scrutineer check --profile {shown}`.\n"
@@ -94,11 +100,20 @@ fn draft(args: &Args, survey: &Survey) -> Result<(Profile, Vec<String>)> {
 
 fn from_recording(args: &Args, path: &Path) -> Result<(Profile, Vec<String>, Report)> {
     let recording = Recording::open(path, args.can.as_deref())?;
-    ensure!(recording.is_timed(), "{}: it has no times, so no period can be learnt; record with `candump -L`", path.display());
+    ensure!(
+        recording.is_timed(),
+        "{}: it has no times, so no period can be learnt; record with `candump -L`",
+        path.display()
+    );
     let (profile, notes) = draft(args, &Survey::of_recording(recording))?;
     let has_heartbeat = !profile.topics().is_empty() || profile.has_stage(Stage::Ecu);
     ensure!(has_heartbeat, "{}: nothing in it is periodic, so there is nothing to learn", path.display());
-    let request = Request { recording: path.to_owned(), can_log: args.can.clone(), profile: Some(profile.clone()), ..Request::default() };
+    let request = Request {
+        recording: path.to_owned(),
+        can_log: args.can.clone(),
+        profile: Some(profile.clone()),
+        ..Request::default()
+    };
     Ok((profile, notes, super::replay::judge(&request)?))
 }
 
@@ -113,13 +128,16 @@ fn from_vehicle(args: &Args) -> Result<(Profile, Vec<String>, Report)> {
     for link in scaffold.buses.iter().filter(|_| args.can_command.is_none()) {
         match profile.buses.iter_mut().find(|bus| bus.interface == link.interface) {
             Some(bus) => bus.bitrate = link.bitrate,
-            None => warnings.push(format!("{} is up, but nothing was heard on it, so it is left out", link.interface)),
+            None => warnings
+                .push(format!("{} is up, but nothing was heard on it, so it is left out", link.interface)),
         }
     }
     profile.host = Some(profile::Host::default());
     profile.containers = scaffold.containers;
     match (&mut profile.ros, scaffold.ros, &survey.agent) {
-        (Some(ros), Some(chosen), _) if !ros.nodes.is_empty() => (ros.container, ros.setup) = (chosen.container, chosen.setup),
+        (Some(ros), Some(chosen), _) if !ros.nodes.is_empty() => {
+            (ros.container, ros.setup) = (chosen.container, chosen.setup)
+        }
         (_, None, _) => {}
         (ros, Some(_), agent) => {
             let reason = match agent {
@@ -132,10 +150,19 @@ fn from_vehicle(args: &Args) -> Result<(Profile, Vec<String>, Report)> {
         }
     }
     if profile.buses.is_empty() && profile.containers.is_empty() && profile.ros.is_none() {
-        bail!("no CAN traffic, container or ROS node was found; start the vehicle, or give a recording\n{}", warnings.join("\n"));
+        bail!(
+            "no CAN traffic, container or ROS node was found; start the vehicle, or give a recording\n{}",
+            warnings.join("\n")
+        );
     }
 
-    let settings = Settings { mode: Mode::Replay, stages: Stage::ALL.into(), strict: false, patience: Patience::for_recording(), calibration: None };
+    let settings = Settings {
+        mode: Mode::Replay,
+        stages: Stage::ALL.into(),
+        strict: false,
+        patience: Patience::for_recording(),
+        calibration: None,
+    };
     let mut engine = Engine::new(&profile, settings);
     for event in &events {
         engine.catch_up(event.at_s, |_| {});
@@ -159,24 +186,44 @@ fn scaffold(args: &Args) -> Result<(Profile, Vec<String>)> {
     }
     let running = &found.running_containers;
     let path = std::env::var_os("PATH").unwrap_or_default();
-    let is_local = args.ros_local || std::env::split_paths(&path).any(|folder| folder.join("scrutineer-ros").is_file());
-    let container = args.container.clone().or_else(|| running.first().filter(|_| !is_local && running.len() == 1).cloned());
+    let is_local =
+        args.ros_local || std::env::split_paths(&path).any(|folder| folder.join("scrutineer-ros").is_file());
+    let container = args
+        .container
+        .clone()
+        .or_else(|| running.first().filter(|_| !is_local && running.len() == 1).cloned());
     if let Some(name) = &container {
-        running.iter().find(|other| *other == name).with_context(|| format!("{name} is not running; these are: {}", running.join(", ")))?;
+        running
+            .iter()
+            .find(|other| *other == name)
+            .with_context(|| format!("{name} is not running; these are: {}", running.join(", ")))?;
     }
     if is_local || container.is_some() {
         profile.ros = Some(Ros { container, setup: args.setup.clone(), ..Ros::default() });
     } else {
-        warnings.push("ROS is left out: put scrutineer-ros on PATH, or name its container with --container".into());
+        warnings.push(
+            "ROS is left out: put scrutineer-ros on PATH, or name its container with --container".into(),
+        );
     }
-    profile.containers = running.iter().map(|name| Container { name: name.clone(), ..Container::default() }).collect();
+    profile.containers =
+        running.iter().map(|name| Container { name: name.clone(), ..Container::default() }).collect();
     Ok((profile, warnings))
 }
 
 fn listen(args: &Args, scaffold: &Profile) -> Result<Vec<Event>> {
-    ensure!(args.seconds <= LONGEST_SURVEY_S, "--seconds is at most {LONGEST_SURVEY_S}; for a longer survey, record a bag");
-    let stages = [Stage::Can, Stage::Ecu].into_iter().chain(scaffold.ros.as_ref().map(|_| Stage::Ros)).collect();
-    let options = live::Options { stages, ros_local: args.ros_local, can_command: args.can_command.clone(), subscribe_all: true, ..Default::default() };
+    ensure!(
+        args.seconds <= LONGEST_SURVEY_S,
+        "--seconds is at most {LONGEST_SURVEY_S}; for a longer survey, record a bag"
+    );
+    let stages =
+        [Stage::Can, Stage::Ecu].into_iter().chain(scaffold.ros.as_ref().map(|_| Stage::Ros)).collect();
+    let options = live::Options {
+        stages,
+        ros_local: args.ros_local,
+        can_command: args.can_command.clone(),
+        subscribe_all: true,
+        ..Default::default()
+    };
     let (mut vehicle, mut events) = (Live::start(scaffold, options)?, Vec::new());
     tracing::info!("listening for {} s", args.seconds);
     while vehicle.now_s() < args.seconds {

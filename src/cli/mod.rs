@@ -76,7 +76,8 @@ pub fn main() -> ExitCode {
     logging::start();
     let outcome = match Cli::try_parse() {
         // Rust's own 101 would read as faults in four stages.
-        Ok(cli) => std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(cli.command))).unwrap_or(Ok(NO_VERDICT)),
+        Ok(cli) => std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(cli.command)))
+            .unwrap_or(Ok(NO_VERDICT)),
         Err(usage) => {
             let _ = usage.print();
             Ok(if usage.use_stderr() { NO_VERDICT } else { 0 })
@@ -100,7 +101,9 @@ fn run(command: Command) -> Result<u8> {
         Command::Localization(command) => command.run(),
         Command::Learn(args) => learn::run(args),
         Command::Simulate(args) => simulate::run(args),
-        Command::Explain { words } => crate::report::explain::explain(&words).map(|text| print(&text)).map(|()| 0),
+        Command::Explain { words } => {
+            crate::report::explain::explain(&words).map(|text| print(&text)).map(|()| 0)
+        }
         Command::History(args) => history::run(args),
     }
 }
@@ -116,7 +119,9 @@ fn print(text: &str) {
 }
 
 fn seconds(text: &str) -> Result<f64, String> {
-    crate::text::number(text).filter(|seconds| (0.0..1e9).contains(seconds)).ok_or("give a number of seconds".into())
+    crate::text::number(text)
+        .filter(|seconds| (0.0..1e9).contains(seconds))
+        .ok_or("give a number of seconds".into())
 }
 
 /// Catches Ctrl-C, SIGTERM and a hang-up, and gives a way to ask whether one has come.

@@ -54,7 +54,14 @@ const PROGRESS_EVENTS: u64 = 8192;
 impl Inputs {
     pub fn request(self, recording: PathBuf) -> Result<Request> {
         let profile = self.profile.as_deref().map(profile::load).transpose()?;
-        Ok(Request { recording, can_log: self.can, dbc: self.dbc, profile, calibration: self.calibration, strict: self.strict })
+        Ok(Request {
+            recording,
+            can_log: self.can,
+            dbc: self.dbc,
+            profile,
+            calibration: self.calibration,
+            strict: self.strict,
+        })
     }
 }
 
@@ -69,7 +76,8 @@ pub fn run(args: Args) -> Result<u8> {
 }
 
 pub fn judge(request: &Request) -> Result<Report> {
-    let progress = ProgressBar::new(1000).with_style(ProgressStyle::with_template("replaying {wide_bar} {percent:>3} %")?);
+    let progress = ProgressBar::new(1000)
+        .with_style(ProgressStyle::with_template("replaying {wide_bar} {percent:>3} %")?);
     progress.tick();
     let mut replay = Replay::open(request).inspect_err(|_| progress.finish_and_clear())?;
     for count in 0.. {

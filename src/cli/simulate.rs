@@ -40,16 +40,27 @@ const STEP_S: f64 = 0.01;
 
 pub fn run(args: Args) -> Result<u8> {
     let Some(folder) = args.output else {
-        super::print(&SimFault::ALL.iter().map(|fault| format!("{:<20} {}\n", fault.name(), fault.description())).collect::<String>());
+        super::print(
+            &SimFault::ALL
+                .iter()
+                .map(|fault| format!("{:<20} {}\n", fault.name(), fault.description()))
+                .collect::<String>(),
+        );
         return Ok(0);
     };
-    let is_ours = fs::read_to_string(folder.join("facts.json")).is_ok_and(|facts| facts.contains("\"synthetic\": true"));
-    let is_free = ["bag", "can.log", "truth.tum", "facts.json"].iter().all(|name| !folder.join(name).exists());
+    let is_ours = fs::read_to_string(folder.join("facts.json"))
+        .is_ok_and(|facts| facts.contains("\"synthetic\": true"));
+    let is_free =
+        ["bag", "can.log", "truth.tum", "facts.json"].iter().all(|name| !folder.join(name).exists());
     ensure!(is_ours || is_free, "{} already holds a recording; choose another folder", folder.display());
-    let scenario = Scenario { seed: args.seed, manoeuvre: args.manoeuvre, faults: args.faults, ..Scenario::default() };
-    let seconds = record(&scenario, args.seconds, &folder).with_context(|| format!("cannot write into {}", folder.display()))?;
+    let scenario =
+        Scenario { seed: args.seed, manoeuvre: args.manoeuvre, faults: args.faults, ..Scenario::default() };
+    let seconds = record(&scenario, args.seconds, &folder)
+        .with_context(|| format!("cannot write into {}", folder.display()))?;
     let shown = folder.display();
-    super::print(&format!("Saved {seconds:.0} s of synthetic driving in {shown}. Try `scrutineer replay {shown} --profile ap4`.\n"));
+    super::print(&format!(
+        "Saved {seconds:.0} s of synthetic driving in {shown}. Try `scrutineer replay {shown} --profile ap4`.\n"
+    ));
     Ok(0)
 }
 
@@ -67,13 +78,16 @@ fn record(scenario: &Scenario, seconds: Option<f64>, folder: &Path) -> Result<f6
         sim.advance(sim.now_s() + STEP_S, &mut events);
         for event in events.drain(..) {
             match &event.body {
-                Body::Frame(frame) => writeln!(can_log, "{}", candump::format_line(scenario.start_wall_s + event.at_s, frame))?,
+                Body::Frame(frame) => {
+                    writeln!(can_log, "{}", candump::format_line(scenario.start_wall_s + event.at_s, frame))?
+                }
                 Body::Message(_) => bag.write(&event)?,
                 Body::Observation(_) => {}
             }
         }
         let (at_s, pose) = sim.truth();
-        let (stamp_s, [x, y], half_rad) = (scenario.start_wall_s + at_s, pose.translation.vector.into(), pose.rotation.angle() / 2.0);
+        let (stamp_s, [x, y], half_rad) =
+            (scenario.start_wall_s + at_s, pose.translation.vector.into(), pose.rotation.angle() / 2.0);
         writeln!(truth, "{stamp_s:.4} {x:.5} {y:.5} 0 0 0 {:.7} {:.7}", half_rad.sin(), half_rad.cos())?;
         if seconds.is_none() && sim.has_arrived() {
             end_s = end_s.min(sim.now_s() + REST_S);

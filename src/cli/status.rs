@@ -42,7 +42,9 @@ pub fn run(args: Args) -> Result<u8> {
     let started = Instant::now();
     let snapshot = loop {
         let snapshot = snapshot(&args.watchdog);
-        if snapshot.as_ref().is_ok_and(|snapshot| snapshot.report.ready) || started.elapsed().as_secs_f64() >= args.wait.unwrap_or(0.0) {
+        if snapshot.as_ref().is_ok_and(|snapshot| snapshot.report.ready)
+            || started.elapsed().as_secs_f64() >= args.wait.unwrap_or(0.0)
+        {
             break snapshot?;
         }
         std::thread::sleep(POLL_PERIOD);

@@ -67,16 +67,31 @@ impl VehicleArgs {
     /// Everything is validated before anything on the vehicle is touched.
     pub fn engine(&self, mode: Mode) -> Result<Engine> {
         let profile = self.profile()?;
-        let runs_on_host = !self.sim && (self.ros_local || profile.ros.as_ref().is_some_and(|ros| ros.container.is_none()));
-        let patience = Patience::live(&profile, self.wait, runs_on_host.then(|| sysinfo::System::uptime().unwrap_or(u64::MAX) as f64));
+        let runs_on_host =
+            !self.sim && (self.ros_local || profile.ros.as_ref().is_some_and(|ros| ros.container.is_none()));
+        let patience = Patience::live(
+            &profile,
+            self.wait,
+            runs_on_host.then(|| sysinfo::System::uptime().unwrap_or(u64::MAX) as f64),
+        );
         let calibration = engine::load_calibration(self.calibration.as_deref(), &profile)?;
-        Ok(Engine::new(&profile, Settings { mode, stages: self.stages(&profile)?, strict: self.strict, patience, calibration }))
+        Ok(Engine::new(
+            &profile,
+            Settings { mode, stages: self.stages(&profile)?, strict: self.strict, patience, calibration },
+        ))
     }
 
     pub fn vehicle(&self, engine: &Engine, sim_use: SimUse) -> Result<Box<dyn Vehicle>> {
         if self.sim {
-            let (seed, faults, start_wall_s) = (self.seed.unwrap_or(1), self.faults.clone(), crate::probe::wall_s());
-            let sim = Sim::new(&Scenario { seed, faults, start_wall_s, drive_from_s: sim_use.drive_from_s, ..Scenario::default() });
+            let (seed, faults, start_wall_s) =
+                (self.seed.unwrap_or(1), self.faults.clone(), crate::probe::wall_s());
+            let sim = Sim::new(&Scenario {
+                seed,
+                faults,
+                start_wall_s,
+                drive_from_s: sim_use.drive_from_s,
+                ..Scenario::default()
+            });
             return Ok(if sim_use.in_real_time { Box::new(Paced::new(sim)) } else { Box::new(sim) });
         }
         let options = live::Options {
@@ -111,10 +126,13 @@ impl VehicleArgs {
     }
 
     fn stages(&self, profile: &Profile) -> Result<BTreeSet<Stage>> {
-        let is_chosen = |stage: &Stage| (self.only.is_empty() || self.only.contains(stage)) && !self.skip.contains(stage);
-        let stages: BTreeSet<_> = Stage::ALL.into_iter().filter(is_chosen).filter(|&stage| profile.has_stage(stage)).collect();
+        let is_chosen =
+            |stage: &Stage| (self.only.is_empty() || self.only.contains(stage)) && !self.skip.contains(stage);
+        let stages: BTreeSet<_> =
+            Stage::ALL.into_iter().filter(is_chosen).filter(|&stage| profile.has_stage(stage)).collect();
         if stages.is_empty() {
-            let described: Vec<_> = Stage::ALL.into_iter().filter(|&stage| profile.has_stage(stage)).map(Stage::id).collect();
+            let described: Vec<_> =
+                Stage::ALL.into_iter().filter(|&stage| profile.has_stage(stage)).map(Stage::id).collect();
             bail!("that leaves nothing to check; the profile's stages are {}", described.join(", "));
         }
         Ok(stages)

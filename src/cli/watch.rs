@@ -43,22 +43,32 @@ pub fn run(args: Args) -> Result<u8> {
     let profile = engine.profile();
     let armed = args.arm || profile.watch.armed;
     let sends_frames = profile.fallbacks.iter().any(|fallback| fallback.send.is_some());
-    ensure!(!armed || !profile.fallbacks.is_empty(), "there is nothing to arm: the profile has no [[fallback]]");
+    ensure!(
+        !armed || !profile.fallbacks.is_empty(),
+        "there is nothing to arm: the profile has no [[fallback]]"
+    );
     if armed && sends_frames && args.vehicle.can_command.is_some() {
         tracing::warn!("--can-command only listens, so the fallbacks that send a frame cannot act");
     }
     let socket_path = args.socket.clone().unwrap_or_else(socket::default_path);
     let server = Server::bind(&socket_path)?;
-    let prometheus_file = profile.watch.prometheus_file.clone().unwrap_or(socket_path.with_file_name("scrutineer.prom"));
+    let prometheus_file =
+        profile.watch.prometheus_file.clone().unwrap_or(socket_path.with_file_name("scrutineer.prom"));
     let is_interrupted = super::interruption()?;
-    let vehicle = args.vehicle.vehicle(&engine, SimUse { drive_from_s: if args.check { 6.0 } else { 2.0 }, in_real_time: true })?;
+    let vehicle = args
+        .vehicle
+        .vehicle(&engine, SimUse { drive_from_s: if args.check { 6.0 } else { 2.0 }, in_real_time: true })?;
     if args.check {
         engine.request_sweep();
     }
     let folder = args.vehicle.state_dir();
     let history = History::new(&folder);
     let reports = Worker::start("the report", move |report| history.save(&report));
-    let mut watchdog = Watchdog::new(engine, vehicle, Options { armed, folder: Some(folder), prometheus_file: Some(prometheus_file.clone()) })?;
+    let mut watchdog = Watchdog::new(
+        engine,
+        vehicle,
+        Options { armed, folder: Some(folder), prometheus_file: Some(prometheus_file.clone()) },
+    )?;
     let printer = printer(args.format);
 
     let _ = sd_notify::notify(&[NotifyState::Ready]);

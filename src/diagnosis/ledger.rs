@@ -114,10 +114,20 @@ impl Ledger {
 
     /// Takes back the silences that have only just begun, and gives their subjects.
     pub fn retract_silences_since(&mut self, from_s: f64) -> Vec<Subject> {
-        let is_new = |fault: &Fault| matches!(fault.kind, Kind::Silent | Kind::Stall) && fault.is_active() && fault.raised_s >= from_s;
-        let roots: Vec<Subject> = self.faults.iter().filter(|fault| is_new(fault) && fault.is_root()).map(|fault| fault.subject.clone()).collect();
-        let follows = |fault: &Fault| fault.is_active() && fault.caused_by.as_ref().is_some_and(|cause| roots.contains(cause));
-        let mut retracted: Vec<_> = self.open.iter().filter(|open| open.fault.is_none()).map(|open| open.subject.clone()).collect();
+        let is_new = |fault: &Fault| {
+            matches!(fault.kind, Kind::Silent | Kind::Stall) && fault.is_active() && fault.raised_s >= from_s
+        };
+        let roots: Vec<Subject> = self
+            .faults
+            .iter()
+            .filter(|fault| is_new(fault) && fault.is_root())
+            .map(|fault| fault.subject.clone())
+            .collect();
+        let follows = |fault: &Fault| {
+            fault.is_active() && fault.caused_by.as_ref().is_some_and(|cause| roots.contains(cause))
+        };
+        let mut retracted: Vec<_> =
+            self.open.iter().filter(|open| open.fault.is_none()).map(|open| open.subject.clone()).collect();
         self.remove(|fault| {
             let goes = (is_new(fault) && fault.is_root()) || follows(fault);
             retracted.extend(goes.then(|| fault.subject.clone()));

@@ -22,9 +22,17 @@ const LISTENER_HOLD_S: f64 = 2.0;
 enum Deed {
     Publish(Publication),
     /// With the time at which somebody else last sent its id, and the pause after which they have ceased.
-    Send { frame: Frame, heard_s: Option<f64>, ceased_s: f64 },
+    Send {
+        frame: Frame,
+        heard_s: Option<f64>,
+        ceased_s: f64,
+    },
     Run(Vec<String>),
-    Restart { container: String, attempts: usize, due_s: Option<f64> },
+    Restart {
+        container: String,
+        attempts: usize,
+        due_s: Option<f64>,
+    },
 }
 
 struct Fallback {
@@ -53,7 +61,11 @@ pub struct Outcome {
 
 impl Fallbacks {
     pub fn new(profile: &Profile, armed: bool) -> Result<Self> {
-        let all = profile.fallbacks.iter().filter_map(|settings| Fallback::new(settings, profile).transpose()).collect::<Result<_>>()?;
+        let all = profile
+            .fallbacks
+            .iter()
+            .filter_map(|settings| Fallback::new(settings, profile).transpose())
+            .collect::<Result<_>>()?;
         Ok(Self { armed, has_one_bus: profile.buses.len() == 1, all, advertised: false })
     }
 
@@ -63,7 +75,10 @@ impl Fallbacks {
 
     /// The error for which the vehicle is being held stopped.
     pub fn stop(&self) -> Option<&Fault> {
-        self.all.iter().filter(|fallback| self.armed && fallback.latches()).find_map(|fallback| fallback.cause.as_ref())
+        self.all
+            .iter()
+            .filter(|fallback| self.armed && fallback.latches())
+            .find_map(|fallback| fallback.cause.as_ref())
     }
 
     /// Releases the stop, unless an error that calls for it still stands.
@@ -71,7 +86,11 @@ impl Fallbacks {
         if self.stop().is_none() {
             return Err("no stop is latched".into());
         }
-        let mut standing = self.all.iter().filter(|fallback| fallback.latches()).filter_map(|fallback| fallback.trigger(engine));
+        let mut standing = self
+            .all
+            .iter()
+            .filter(|fallback| fallback.latches())
+            .filter_map(|fallback| fallback.trigger(engine));
         if let Some(fault) = standing.next() {
             return Err(format!("the stop holds while {} is at fault: {}", fault.subject, fault.message));
         }
@@ -96,12 +115,18 @@ impl Fallbacks {
 
     /// An armed stop that nobody would hear is itself an error.
     pub fn findings(&self, engine: &Engine) -> Vec<Finding> {
-        let Some(graph) = engine.graph().filter(|_| self.armed && engine.has_passed(Stage::Ros)) else { return Vec::new() };
+        let Some(graph) = engine.graph().filter(|_| self.armed && engine.has_passed(Stage::Ros)) else {
+            return Vec::new();
+        };
         let unheard = self.all.iter().filter_map(|fallback| {
             let Deed::Publish(Publication { topic, type_name, .. }) = &fallback.deed else { return None };
             let listeners = graph.topic(topic).map_or(&[][..], |topic| &topic.subscribers);
-            let message = format!("no node subscribes to it as {type_name}, so the fallback \"{}\" would do nothing", fallback.name);
-            let finding = Finding::error(Kind::NobodyListens, Subject::from(&**topic), message).after(LISTENER_HOLD_S);
+            let message = format!(
+                "no node subscribes to it as {type_name}, so the fallback \"{}\" would do nothing",
+                fallback.name
+            );
+            let finding =
+                Finding::error(Kind::NobodyListens, Subject::from(&**topic), message).after(LISTENER_HOLD_S);
             (!listeners.iter().any(|listener| listener.type_name == *type_name)).then_some(finding)
         });
         unheard.collect()
@@ -112,7 +137,9 @@ impl Fallbacks {
         if self.armed && !std::mem::replace(&mut self.advertised, true) {
             for fallback in &self.all {
                 if let Deed::Publish(Publication { topic, type_name, .. }) = &fallback.deed {
-                    outcome.actions.push(Action::Advertise { topic: topic.clone(), type_name: type_name.clone() });
+                    outcome
+                        .actions
+                        .push(Action::Advertise { topic: topic.clone(), type_name: type_name.clone() });
                 }
             }
         }
@@ -128,8 +155,11 @@ impl Fallback {
         let deed = if let Some(publish) = &settings.publish {
             Deed::Publish(publish.publication()?)
         } else if let Some(send) = &settings.send {
-            let expected = profile.bus(send.interface.as_deref()).and_then(|bus| bus.frames.iter().find(|frame| frame.id == send.id));
-            let timeout_s = expected.and_then(|frame| Some(crate::monitor::frame_timeout_s(frame, frame.period_ms?)));
+            let expected = profile
+                .bus(send.interface.as_deref())
+                .and_then(|bus| bus.frames.iter().find(|frame| frame.id == send.id));
+            let timeout_s =
+                expected.and_then(|frame| Some(crate::monitor::frame_timeout_s(frame, frame.period_ms?)));
             Deed::Send { frame: send.frame(profile)?, heard_s: None, ceased_s: timeout_s.unwrap_or(CEASED_S) }
         } else if let Some(container) = settings.restart.clone() {
             Deed::Restart { container, attempts: 0, due_s: None }
@@ -138,7 +168,13 @@ impl Fallback {
         } else {
             return Ok(None);
         };
-        Ok(Some(Self { name: settings.name.clone(), on: settings.on.clone(), deed, cause: None, acted_s: None }))
+        Ok(Some(Self {
+            name: settings.name.clone(),
+            on: settings.on.clone(),
+            deed,
+            cause: None,
+            acted_s: None,
+        }))
     }
 
     fn latches(&self) -> bool {
@@ -147,7 +183,8 @@ impl Fallback {
 
     fn answers(&self, fault: &Fault) -> bool {
         let names = ["*", fault.kind.id(), fault.stage.id(), fault.subject.as_str()];
-        fault.is_error() && self.on.iter().any(|word| names.iter().any(|name| word.eq_ignore_ascii_case(name)))
+        fault.is_error()
+            && self.on.iter().any(|word| names.iter().any(|name| word.eq_ignore_ascii_case(name)))
     }
 
     fn trigger<'a>(&self, engine: &'a Engine) -> Option<&'a Fault> {
@@ -165,7 +202,12 @@ impl Fallback {
         let Some((action, doing, cause)) = self.due(engine) else { return };
         if self.acted_s.replace(engine.now_s()).is_none() || !self.latches() {
             let verb = if armed { "will" } else { "is not armed; it would" };
-            outcome.notes.push(format!("fallback \"{}\" {verb} {doing}, because of {} [{}]", self.name, cause.subject, cause.kind.id()));
+            outcome.notes.push(format!(
+                "fallback \"{}\" {verb} {doing}, because of {} [{}]",
+                self.name,
+                cause.subject,
+                cause.kind.id()
+            ));
         }
         outcome.actions.extend(armed.then_some(action));
     }
@@ -195,17 +237,31 @@ impl Fallback {
             }
             Deed::Run(argv) if rested(RUN_PAUSE_S) => {
                 let fault = just_raised?;
-                let env = [("KIND", fault.kind.id()), ("SUBJECT", fault.subject.as_str()), ("MESSAGE", &fault.message)];
-                let env = env.map(|(name, value)| (format!("SCRUTINEER_{name}"), value.replace('\0', " "))).to_vec();
-                return Some((Action::Run { argv: argv.clone(), env }, format!("run {}", argv.join(" ")), fault));
+                let env = [
+                    ("KIND", fault.kind.id()),
+                    ("SUBJECT", fault.subject.as_str()),
+                    ("MESSAGE", &fault.message),
+                ];
+                let env = env
+                    .map(|(name, value)| (format!("SCRUTINEER_{name}"), value.replace('\0', " ")))
+                    .to_vec();
+                return Some((
+                    Action::Run { argv: argv.clone(), env },
+                    format!("run {}", argv.join(" ")),
+                    fault,
+                ));
             }
             Deed::Restart { container, attempts, due_s } => {
                 let wait_s = RESTART_BACKOFF_S.get(*attempts)?;
-                if now_s < *due_s.get_or_insert(now_s + wait_s) || engine.standstill().is_err() || engine.is_starting() {
+                if now_s < *due_s.get_or_insert(now_s + wait_s)
+                    || engine.standstill().is_err()
+                    || engine.is_starting()
+                {
                     return None;
                 }
                 (*attempts, *due_s) = (*attempts + 1, None);
-                let doing = format!("restart {container} (attempt {attempts} of {})", RESTART_BACKOFF_S.len());
+                let doing =
+                    format!("restart {container} (attempt {attempts} of {})", RESTART_BACKOFF_S.len());
                 (Action::RestartContainer { name: container.clone() }, doing)
             }
             _ => return None,

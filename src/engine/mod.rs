@@ -51,7 +51,10 @@ pub struct Settings {
 pub type Calibration = ();
 
 /// The calibration that was chosen, or else the profile's.
-pub fn load_calibration(_chosen: Option<&std::path::Path>, _profile: &Profile) -> anyhow::Result<Option<Calibration>> {
+pub fn load_calibration(
+    _chosen: Option<&std::path::Path>,
+    _profile: &Profile,
+) -> anyhow::Result<Option<Calibration>> {
     Ok(None)
 }
 
@@ -152,7 +155,8 @@ impl Engine {
 
     /// CAN has been listened to for this long, so that a frame's absence means something.
     fn listens_to_frames(&self, least_s: f64) -> bool {
-        self.now_s >= least_s && [Stage::Can, Stage::Ecu].into_iter().any(|stage| self.schedule.slot(stage).is_some())
+        self.now_s >= least_s
+            && [Stage::Can, Stage::Ecu].into_iter().any(|stage| self.schedule.slot(stage).is_some())
     }
 
     /// Whether standstill is proven; if not, why.

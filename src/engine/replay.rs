@@ -12,8 +12,8 @@ use crate::profile::{self, ExpectedFrame, Profile, Stage};
 use crate::report::Report;
 use crate::source::recording::Recording;
 use crate::source::{Body, Event};
-use crate::watch::black_box;
 use crate::text;
+use crate::watch::black_box;
 
 /// What to replay.
 #[derive(Clone, Default)]
@@ -37,7 +37,8 @@ impl Replay {
     pub fn open(request: &Request) -> Result<Self> {
         let open = || Recording::open(&request.recording, request.can_log.as_deref());
         let recording = open()?;
-        let carried = black_box::carried_setup(&recording).with_context(|| request.recording.display().to_string())?;
+        let carried =
+            black_box::carried_setup(&recording).with_context(|| request.recording.display().to_string())?;
         let (mut profile, mut notes) = match (&request.profile, &carried) {
             (Some(profile), _) | (None, Some((profile, _))) => (profile.clone(), Vec::new()),
             (None, None) => {
@@ -53,19 +54,28 @@ impl Replay {
             bail!("{}: it holds nothing that the profile describes", request.recording.display());
         }
         if !recording.is_timed() {
-            notes.push("the log has no times, so it shows which frames are there, but not their rates".into());
+            notes
+                .push("the log has no times, so it shows which frames are there, but not their rates".into());
         } else if recording.has_bag() && profile.topics().iter().all(|topic| topic.rate_hz.is_none()) {
             notes.push("no topic is periodic, so none was watched for silence".into());
         }
         let calibration = super::load_calibration(request.calibration.as_deref(), &profile)?;
-        let settings = Settings { mode: Mode::Replay, stages, strict: request.strict, patience: Patience::for_recording(), calibration };
+        let settings = Settings {
+            mode: Mode::Replay,
+            stages,
+            strict: request.strict,
+            patience: Patience::for_recording(),
+            calibration,
+        };
         Ok(Self { engine: Engine::new(&profile, settings), recording, notes })
     }
 
     /// The next event, with the engine ticked up to its time. The caller feeds it.
     pub fn next_event(&mut self, on_tick: impl FnMut(&Engine)) -> Option<Event> {
         // What a black box says of its own faults is not evidence.
-        let event = self.recording.find(|event| !matches!(&event.body, Body::Message(raw) if raw.topic.name == black_box::FAULTS_TOPIC))?;
+        let event = self.recording.find(
+            |event| !matches!(&event.body, Body::Message(raw) if raw.topic.name == black_box::FAULTS_TOPIC),
+        )?;
         self.engine.catch_up(event.at_s, on_tick);
         self.engine.heartbeats.note_ends(self.recording.bag_has_ended(), self.recording.can_has_ended());
         Some(event)
@@ -99,11 +109,21 @@ fn use_dbc(profile: &mut Profile, path: &Path, is_inferred: bool) -> Result<()> 
     for bus in profile.buses.iter_mut().take(if is_inferred { usize::MAX } else { 1 }) {
         bus.set_dbc(path.to_owned(), &dbc_text)?;
         if is_inferred {
-            let unlisted = bus.database.messages().iter().filter(|message| bus.frames.iter().all(|frame| frame.id != message.id));
-            let unlisted: Vec<_> = unlisted.map(|message| ExpectedFrame { id: message.id, ..ExpectedFrame::default() }).collect();
+            let unlisted = bus
+                .database
+                .messages()
+                .iter()
+                .filter(|message| bus.frames.iter().all(|frame| frame.id != message.id));
+            let unlisted: Vec<_> = unlisted
+                .map(|message| ExpectedFrame { id: message.id, ..ExpectedFrame::default() })
+                .collect();
             bus.frames.extend(unlisted);
             bus.name_senders();
         }
     }
-    if is_inferred { Ok(()) } else { profile::revalidate(profile).with_context(|| path.display().to_string()) }
+    if is_inferred {
+        Ok(())
+    } else {
+        profile::revalidate(profile).with_context(|| path.display().to_string())
+    }
 }

@@ -16,17 +16,50 @@ pub enum Purpose {
 
 /// Words in the names of topics that speak only when there is something to say.
 const EVENT_WORDS: [&str; 19] = [
-    "cmd", "command", "commands", "set", "setpoint", "goal", "plan", "path", "joy", "joystick", "teleop", "input", "target",
-    "feedback", "marker", "markers", "debug", "costmap", "scrutineer",
+    "cmd",
+    "command",
+    "commands",
+    "set",
+    "setpoint",
+    "goal",
+    "plan",
+    "path",
+    "joy",
+    "joystick",
+    "teleop",
+    "input",
+    "target",
+    "feedback",
+    "marker",
+    "markers",
+    "debug",
+    "costmap",
+    "scrutineer",
 ];
 const EVENT_PACKAGES: [&str; 8] = [
-    "rcl_interfaces/", "visualization_msgs/", "action_msgs/", "lifecycle_msgs/", "diagnostic_msgs/", "rosbag2_interfaces/",
-    "ackermann_msgs/", "nav2_msgs/",
+    "rcl_interfaces/",
+    "visualization_msgs/",
+    "action_msgs/",
+    "lifecycle_msgs/",
+    "diagnostic_msgs/",
+    "rosbag2_interfaces/",
+    "ackermann_msgs/",
+    "nav2_msgs/",
 ];
-const EVENT_TYPES: [&str; 6] = ["/Twist", "/Joy", "/Path", "/OccupancyGrid", "/String", "/PoseWithCovarianceStamped"];
+const EVENT_TYPES: [&str; 6] =
+    ["/Twist", "/Joy", "/Path", "/OccupancyGrid", "/String", "/PoseWithCovarianceStamped"];
 /// Nodes and topics that come and go with tools, or whose names differ at every launch.
-const PASSING_NAMES: [&str; 9] =
-    ["/_", "transform_listener_impl", "launch_ros_", "rviz", "rqt", "rosbag2", "/rosout", "/parameter_events", "/scrutineer"];
+const PASSING_NAMES: [&str; 9] = [
+    "/_",
+    "transform_listener_impl",
+    "launch_ros_",
+    "rviz",
+    "rqt",
+    "rosbag2",
+    "/rosout",
+    "/parameter_events",
+    "/scrutineer",
+];
 
 /// Nothing is known of a strange vehicle's jitter, so the limits are wider than a written profile's.
 const LEAST_TIMEOUT_S: f64 = 0.5;
@@ -40,10 +73,19 @@ const AGE_MARGIN_S: f64 = 0.5;
 
 /// The profile, and remarks on what had to be assumed.
 pub fn draft(survey: &Survey, purpose: Purpose) -> (Profile, Vec<String>) {
-    let mut profile = Profile { format: profile::FORMAT, name: "vehicle".into(), buses: buses(survey), ..Profile::default() };
+    let mut profile = Profile {
+        format: profile::FORMAT,
+        name: "vehicle".into(),
+        buses: buses(survey),
+        ..Profile::default()
+    };
     let mut notes = Vec::new();
     if !survey.topics.is_empty() || survey.graph.is_some() {
-        let topics = survey.topics.values().filter_map(|topic| heartbeat(topic, &profile, purpose, &mut notes)).collect();
+        let topics = survey
+            .topics
+            .values()
+            .filter_map(|topic| heartbeat(topic, &profile, purpose, &mut notes))
+            .collect();
         let mut ros = Ros { topics, ..Ros::default() };
         if let Some(graph) = &survey.graph {
             add_graph(&mut ros, graph);
@@ -72,11 +114,21 @@ fn steady_rhythm(arrivals: &Arrivals) -> Option<Rhythm> {
 }
 
 fn buses(survey: &Survey) -> Vec<Bus> {
-    let bus = |(name, ids): (&std::sync::Arc<str>, &std::collections::BTreeMap<u32, super::survey::FrameSurvey>)| {
+    let bus = |(name, ids): (
+        &std::sync::Arc<str>,
+        &std::collections::BTreeMap<u32, super::survey::FrameSurvey>,
+    )| {
         let frames = ids.iter().filter_map(|(&id, frame)| {
             let rhythm = steady_rhythm(&frame.arrivals)?;
-            let (period_ms, timeout_ms) = (Some(rounded(1e3 * rhythm.period_s)), Some(1e3 * timeout_s(&rhythm)));
-            Some(ExpectedFrame { id, period_ms, timeout_ms, length: frame.length, ..ExpectedFrame::default() })
+            let (period_ms, timeout_ms) =
+                (Some(rounded(1e3 * rhythm.period_s)), Some(1e3 * timeout_s(&rhythm)));
+            Some(ExpectedFrame {
+                id,
+                period_ms,
+                timeout_ms,
+                length: frame.length,
+                ..ExpectedFrame::default()
+            })
         });
         Bus { interface: name.to_string(), frames: frames.collect(), ..Bus::default() }
     };
@@ -89,11 +141,18 @@ fn has_word(name: &str, words: &[&str]) -> bool {
 
 fn is_legal(survey: &TopicSurvey) -> bool {
     let (name, type_name) = (&survey.topic.name, &survey.topic.type_name);
-    name.starts_with('/') && name.chars().all(|c| c.is_ascii_alphanumeric() || "/_".contains(c)) && type_name.split('/').count() == 3
+    name.starts_with('/')
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || "/_".contains(c))
+        && type_name.split('/').count() == 3
 }
 
 /// The topic as a heartbeat, unless it carries commands, logs or events.
-fn heartbeat(survey: &TopicSurvey, profile: &Profile, purpose: Purpose, notes: &mut Vec<String>) -> Option<ExpectedTopic> {
+fn heartbeat(
+    survey: &TopicSurvey,
+    profile: &Profile,
+    purpose: Purpose,
+    notes: &mut Vec<String>,
+) -> Option<ExpectedTopic> {
     let (name, type_name) = (&survey.topic.name, &survey.topic.type_name);
     let is_event = EVENT_PACKAGES.iter().any(|package| type_name.starts_with(package))
         || EVENT_TYPES.iter().any(|suffix| type_name.ends_with(suffix))
@@ -102,9 +161,14 @@ fn heartbeat(survey: &TopicSurvey, profile: &Profile, purpose: Purpose, notes: &
         return None;
     }
     let is_main_sensor = [message::IMU, message::LASER_SCAN, message::ODOMETRY].contains(&&**type_name);
-    let is_sensor = type_name.starts_with("sensor_msgs/") && survey.arrivals.count >= 20 && !survey.topic.latched;
+    let is_sensor =
+        type_name.starts_with("sensor_msgs/") && survey.arrivals.count >= 20 && !survey.topic.latched;
     // A sensor is meant to be periodic, however ragged it is here.
-    let rhythm = if is_main_sensor || is_sensor { survey.arrivals.rhythm()? } else { steady_rhythm(&survey.arrivals)? };
+    let rhythm = if is_main_sensor || is_sensor {
+        survey.arrivals.rhythm()?
+    } else {
+        steady_rhythm(&survey.arrivals)?
+    };
     let mut ages_s = survey.ages_s.clone();
     ages_s.sort_by(f64::total_cmp);
     let offset_s = ages_s.get(ages_s.len() / 2).copied().filter(|_| purpose == Purpose::Replay);
@@ -131,16 +195,29 @@ fn heartbeat(survey: &TopicSurvey, profile: &Profile, purpose: Purpose, notes: &
 
 fn add_graph(ros: &mut Ros, graph: &Graph) {
     let lasts = |name: &str| !name.is_empty() && !PASSING_NAMES.iter().any(|passing| name.contains(passing));
-    ros.nodes = graph.nodes.iter().filter(|node| lasts(node)).map(|node| node.trim_start_matches('/').to_owned()).collect();
+    ros.nodes = graph
+        .nodes
+        .iter()
+        .filter(|node| lasts(node))
+        .map(|node| node.trim_start_matches('/').to_owned())
+        .collect();
     ros.nodes.sort();
     ros.nodes.dedup();
     for topic in graph.topics.iter().filter(|topic| lasts(&topic.name)) {
         let publishers: Vec<_> = topic.publishers.iter().filter(|publisher| lasts(&publisher.node)).collect();
-        let node = publishers.first().filter(|_| publishers.len() == 1).map(|only| only.node.trim_start_matches('/').to_owned());
+        let node = publishers
+            .first()
+            .filter(|_| publishers.len() == 1)
+            .map(|only| only.node.trim_start_matches('/').to_owned());
         match (ros.topics.iter_mut().find(|known| known.name == topic.name), publishers.first()) {
             (Some(known), _) => known.node = node,
             (None, Some(publisher)) => {
-                ros.topics.push(ExpectedTopic { name: topic.name.clone(), type_name: Some(publisher.type_name.clone()), node, ..Default::default() });
+                ros.topics.push(ExpectedTopic {
+                    name: topic.name.clone(),
+                    type_name: Some(publisher.type_name.clone()),
+                    node,
+                    ..Default::default()
+                });
             }
             (None, None) => {}
         }
@@ -148,24 +225,37 @@ fn add_graph(ros: &mut Ros, graph: &Graph) {
 }
 
 fn cast_roles(profile: &mut Profile, survey: &Survey, purpose: Purpose, notes: &mut Vec<String>) {
-    let timed: Vec<_> = profile.topics().iter().filter(|topic| topic.rate_hz.is_some()).map(|topic| topic.name.clone()).collect();
+    let timed: Vec<_> = profile
+        .topics()
+        .iter()
+        .filter(|topic| topic.rate_hz.is_some())
+        .map(|topic| topic.name.clone())
+        .collect();
     // Of several, the one with the shortest name is usually the one that the vehicle itself uses.
     let best = |type_name: &str, suits: &dyn Fn(&str) -> bool| {
-        let of_type = timed.iter().filter_map(|name| survey.topics.get(name)).filter(|topic| topic.topic.type_name == type_name);
+        let of_type = timed
+            .iter()
+            .filter_map(|name| survey.topics.get(name))
+            .filter(|topic| topic.topic.type_name == type_name);
         of_type.filter(|topic| suits(&topic.topic.name)).min_by_key(|topic| topic.topic.name.len())
     };
     let is_filter = |name: &str| has_word(name, &["filtered", "ekf", "ukf", "fused"]);
-    let is_outside = |name: &str| has_word(name, &["truth", "gt", "gps", "gnss", "mocap", "vicon", "pf", "slam"]);
+    let is_outside =
+        |name: &str| has_word(name, &["truth", "gt", "gps", "gnss", "mocap", "vicon", "pf", "slam"]);
     let odometry = best(message::ODOMETRY, &|name| !is_filter(name) && !is_outside(name));
     let filtered = best(message::ODOMETRY, &|name| is_filter(name) && !is_outside(name));
     let name_of = |topic: &TopicSurvey| topic.topic.name.clone();
-    (profile.localization.odometry, profile.localization.filtered) = (odometry.map(name_of), filtered.map(name_of));
-    if let Some(frame) = odometry.or(filtered).and_then(|topic| topic.child_frame.clone()).filter(|frame| !frame.is_empty()) {
+    (profile.localization.odometry, profile.localization.filtered) =
+        (odometry.map(name_of), filtered.map(name_of));
+    if let Some(frame) =
+        odometry.or(filtered).and_then(|topic| topic.child_frame.clone()).filter(|frame| !frame.is_empty())
+    {
         profile.vehicle.base_frame = frame;
     }
     let base_frame = profile.vehicle.base_frame.clone();
 
-    profile.lidar = best(message::LASER_SCAN, &|_| true).map(|scan| Lidar { topic: name_of(scan), ..Lidar::default() });
+    profile.lidar =
+        best(message::LASER_SCAN, &|_| true).map(|scan| Lidar { topic: name_of(scan), ..Lidar::default() });
     profile.imu = best(message::IMU, &|_| true).map(|imu| {
         let has_tf = imu.frame_id.as_ref().is_some_and(|frame| survey.static_tf.pose(frame, &base_frame).is_some());
         let rpy_rad = imu.imu.rpy_rad(odometry.map(|odometry| &odometry.twist)).filter(|_| !has_tf);
@@ -178,7 +268,9 @@ fn cast_roles(profile: &mut Profile, survey: &Survey, purpose: Purpose, notes: &
 
     let is_command = |topic: &&TopicSurvey| {
         let type_name = &*topic.topic.type_name;
-        is_legal(topic) && (type_name == message::ACKERMANN || type_name.starts_with(message::TWIST) && has_word(&topic.topic.name, &["cmd"]))
+        is_legal(topic)
+            && (type_name == message::ACKERMANN
+                || type_name.starts_with(message::TWIST) && has_word(&topic.topic.name, &["cmd"]))
     };
     let command = survey.topics.values().filter(is_command).min_by_key(|topic| topic.topic.name.len());
     profile.command = command.map(|command| Command { topic: name_of(command), ..Command::default() });
@@ -190,7 +282,9 @@ fn cast_roles(profile: &mut Profile, survey: &Survey, purpose: Purpose, notes: &
 /// The moving frames above the base frame, from the world down.
 fn tf_chain(survey: &Survey, base_frame: String) -> Vec<String> {
     let mut chain = vec![base_frame];
-    while let Some((_, parent)) = survey.moving_frames.iter().find(|(child, parent)| *child == chain[0] && !chain.contains(parent)) {
+    while let Some((_, parent)) =
+        survey.moving_frames.iter().find(|(child, parent)| *child == chain[0] && !chain.contains(parent))
+    {
         chain.insert(0, parent.clone());
     }
     if chain.len() > 1 { chain } else { Vec::new() }

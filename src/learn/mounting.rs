@@ -31,7 +31,8 @@ impl Bins {
     }
 
     fn mean(&self) -> Vector3<f64> {
-        let (sum, count) = self.0.iter().fold((Vector3::zeros(), 0), |(sum, count), bin| (sum + bin.0, count + bin.1));
+        let (sum, count) =
+            self.0.iter().fold((Vector3::zeros(), 0), |(sum, count), bin| (sum + bin.0, count + bin.1));
         sum / f64::from(count.max(1))
     }
 }
@@ -46,7 +47,9 @@ pub struct ImuEvidence {
 impl ImuEvidence {
     pub fn add(&mut self, at_s: f64, imu: &Imu) {
         self.acceleration.add(at_s, (&imu.linear_acceleration).into());
-        if let Some(orientation) = imu.orientation.rotation().filter(|_| imu.orientation_covariance[0] != -1.0) {
+        if let Some(orientation) =
+            imu.orientation.rotation().filter(|_| imu.orientation_covariance[0] != -1.0)
+        {
             self.up.add(at_s, orientation.inverse() * Vector3::z());
         }
     }
@@ -59,7 +62,8 @@ impl ImuEvidence {
     /// Roll, pitch and yaw. `twist` is the odometry's forward speed, 0 and yaw rate.
     pub fn rpy_rad(&self, twist: Option<&Bins>) -> Option<[f64; 3]> {
         let gravity = self.acceleration.mean();
-        let up = if GRAVITY_MPS2.contains(&gravity.norm()) { gravity } else { self.up.mean() }.try_normalize(0.5)?;
+        let up = if GRAVITY_MPS2.contains(&gravity.norm()) { gravity } else { self.up.mean() }
+            .try_normalize(0.5)?;
         let (roll_rad, pitch_rad) = match (up.iamax(), up[up.iamax()].signum()) {
             (0, sign) => (0.0, -sign * FRAC_PI_2),
             (1, sign) => (sign * FRAC_PI_2, 0.0),

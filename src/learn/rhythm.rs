@@ -43,13 +43,17 @@ impl Arrivals {
         sorted.sort_by(f64::total_cmp);
         let long_interval_s = *sorted.get(sorted.len().saturating_sub(1) * 9 / 10)?;
         let usual = &sorted[..sorted.partition_point(|&interval_s| interval_s <= 3.0 * long_interval_s)];
-        let between_bursts = &sorted[sorted.partition_point(|&interval_s| interval_s < long_interval_s / 5.0)..];
+        let between_bursts =
+            &sorted[sorted.partition_point(|&interval_s| interval_s < long_interval_s / 5.0)..];
         // A few microseconds between all messages is a file written at once, not a rate.
         if between_bursts.len() < ENOUGH_INTERVALS || long_interval_s < 1e-4 {
             return None;
         }
         let (period_s, usual_s) = (between_bursts[between_bursts.len() / 2], usual.iter().sum::<f64>());
-        let near = between_bursts.iter().filter(|&&interval_s| (0.6 * period_s..1.5 * period_s).contains(&interval_s)).count();
+        let near = between_bursts
+            .iter()
+            .filter(|&&interval_s| (0.6 * period_s..1.5 * period_s).contains(&interval_s))
+            .count();
         let is_steady = near as f64 >= REGULAR_SHARE * between_bursts.len() as f64;
         let is_regular = is_steady && usual_s >= REGULAR_SHARE * sorted.iter().sum::<f64>();
         Some(Rhythm { rate_hz: usual.len() as f64 / usual_s, period_s, long_interval_s, is_regular })
@@ -69,7 +73,11 @@ mod tests {
     #[test]
     fn bursts_have_the_period_between_them() {
         let rhythm = rhythm((0..300).map(|n| f64::from(n / 3) * 0.05 + f64::from(n % 3) * 5e-4)).unwrap();
-        assert!(rhythm.is_regular && (rhythm.period_s - 0.05).abs() < 0.002 && (rhythm.rate_hz - 60.0).abs() < 1.0);
+        assert!(
+            rhythm.is_regular
+                && (rhythm.period_s - 0.05).abs() < 0.002
+                && (rhythm.rate_hz - 60.0).abs() < 1.0
+        );
     }
 
     #[test]

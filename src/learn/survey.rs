@@ -54,7 +54,16 @@ pub struct Survey {
 impl Default for Survey {
     fn default() -> Self {
         let (topics, frames, static_tf, moving_frames, graph, agent, end_s) = Default::default();
-        Self { decoder: Decoder::new(&Profile::default()), topics, frames, static_tf, moving_frames, graph, agent, end_s }
+        Self {
+            decoder: Decoder::new(&Profile::default()),
+            topics,
+            frames,
+            static_tf,
+            moving_frames,
+            graph,
+            agent,
+            end_s,
+        }
     }
 }
 
@@ -82,7 +91,9 @@ impl Survey {
     fn add_frame(&mut self, at_s: f64, frame: &Frame) {
         let ids = self.frames.entry(frame.bus.clone()).or_default();
         if frame.carries_signals() && (ids.len() < MOST_IDS || ids.contains_key(&frame.id)) {
-            let survey = ids.entry(frame.id).or_insert_with(|| FrameSurvey { length: Some(frame.data.len()), ..Default::default() });
+            let survey = ids
+                .entry(frame.id)
+                .or_insert_with(|| FrameSurvey { length: Some(frame.data.len()), ..Default::default() });
             survey.length = survey.length.filter(|&length| length == frame.data.len());
             survey.arrivals.push(at_s);
         }
@@ -92,7 +103,10 @@ impl Survey {
         let (decoded, name) = (self.decoder.decode(event), &raw.topic.name);
         let frame_id = decoded.header.as_ref().map(|header| &header.frame_id);
         if !self.topics.contains_key(name) && decoded.channel.is_some() {
-            self.topics.insert(name.clone(), TopicSurvey { topic: raw.topic.clone(), frame_id: frame_id.cloned(), ..Default::default() });
+            self.topics.insert(
+                name.clone(),
+                TopicSurvey { topic: raw.topic.clone(), frame_id: frame_id.cloned(), ..Default::default() },
+            );
         }
         let Some(survey) = self.topics.get_mut(name) else { return };
         survey.arrivals.push(event.at_s);
@@ -106,11 +120,17 @@ impl Survey {
             Some(Message::Imu(imu)) => survey.imu.add(event.at_s, imu),
             Some(Message::Odometry(odometry)) => {
                 survey.child_frame.get_or_insert_with(|| odometry.child_frame_id.clone());
-                survey.twist.add(event.at_s, Vector3::new(odometry.twist.linear.x, 0.0, odometry.twist.angular.z));
+                survey
+                    .twist
+                    .add(event.at_s, Vector3::new(odometry.twist.linear.x, 0.0, odometry.twist.angular.z));
             }
             Some(Message::Tf(tf)) if name.ends_with("/tf_static") => self.static_tf.add(tf),
             Some(Message::Tf(tf)) if self.moving_frames.len() < MOST_LINKS => {
-                self.moving_frames.extend(tf.transforms.iter().map(|link| (link.child_frame_id.clone(), link.header.frame_id.clone())));
+                self.moving_frames.extend(
+                    tf.transforms
+                        .iter()
+                        .map(|link| (link.child_frame_id.clone(), link.header.frame_id.clone())),
+                );
             }
             _ => {}
         }

@@ -12,18 +12,27 @@ use crate::text::printable;
 /// The given keys of a section, in that order, without those that are unset, false or empty.
 fn pairs(section: &impl Serialize, keys: &[&str]) -> Result<Vec<String>> {
     let table = Value::try_from(section)?;
-    let is_given = |value: &&Value| value.as_bool() != Some(false) && value.as_array().is_none_or(|items| !items.is_empty());
+    let is_given = |value: &&Value| {
+        value.as_bool() != Some(false) && value.as_array().is_none_or(|items| !items.is_empty())
+    };
     let pair = |key: &&str| match table.get(key).filter(is_given)? {
         Value::Integer(id) if ["id", "from_frame"].contains(key) => Some(format!("{key} = 0x{id:03X}")),
-        Value::Array(items) if items.len() > 4 => {
-            Some(format!("{key} = [\n{}]", items.iter().map(|item| format!("  {item},\n")).collect::<String>()))
-        }
+        Value::Array(items) if items.len() > 4 => Some(format!(
+            "{key} = [\n{}]",
+            items.iter().map(|item| format!("  {item},\n")).collect::<String>()
+        )),
         value => Some(format!("{key} = {value}")),
     };
     Ok(keys.iter().filter_map(pair).collect())
 }
 
-fn section(out: &mut String, comment: &str, heading: &str, section: &impl Serialize, keys: &[&str]) -> Result<()> {
+fn section(
+    out: &mut String,
+    comment: &str,
+    heading: &str,
+    section: &impl Serialize,
+    keys: &[&str],
+) -> Result<()> {
     writeln!(out, "\n# {comment}\n{heading}")?;
     pairs(section, keys)?.iter().try_for_each(|pair| Ok(writeln!(out, "{pair}")?))
 }
@@ -38,14 +47,29 @@ fn list(out: &mut String, comment: &str, key: &str, items: &[impl Serialize], ke
 
 /// `origin` says what it was learnt from; `warnings` stand at the top, where they will be read.
 pub fn render(profile: &Profile, origin: &str, warnings: &[String]) -> Result<String> {
-    let mut out = format!("# Learnt by scrutineer from {}. Delete what the vehicle can drive without.\n", printable(origin));
+    let mut out = format!(
+        "# Learnt by scrutineer from {}. Delete what the vehicle can drive without.\n",
+        printable(origin)
+    );
     for warning in warnings {
         writeln!(out, "# WARNING: {}", printable(warning))?;
     }
     writeln!(out, "format = {}\nname = {}", profile.format, Value::from(&*profile.name))?;
-    section(&mut out, "For a car, add drive = \"ackermann\" and wheelbase_m.", "[vehicle]", &profile.vehicle, &["base_frame"])?;
+    section(
+        &mut out,
+        "For a car, add drive = \"ackermann\" and wheelbase_m.",
+        "[vehicle]",
+        &profile.vehicle,
+        &["base_frame"],
+    )?;
     for bus in &profile.buses {
-        section(&mut out, "With a `dbc`, ranges are checked too.", "[[can]]", bus, &["interface", "bitrate", "dbc"])?;
+        section(
+            &mut out,
+            "With a `dbc`, ranges are checked too.",
+            "[[can]]",
+            bus,
+            &["interface", "bitrate", "dbc"],
+        )?;
         let keys = ["id", "sender", "period_ms", "timeout_ms", "length"];
         list(&mut out, "Give each a `sender`, so that a fault names the ECU.", "frame", &bus.frames, &keys)?;
     }
@@ -53,7 +77,13 @@ pub fn render(profile: &Profile, origin: &str, warnings: &[String]) -> Result<St
         section(&mut out, "Disk, memory, temperature and clock.", "[host]", host, &["disks"])?;
     }
     for container in &profile.containers {
-        section(&mut out, "With `compose_file` and `service`, --bring-up can start it.", "[[container]]", container, &["name"])?;
+        section(
+            &mut out,
+            "With `compose_file` and `service`, --bring-up can start it.",
+            "[[container]]",
+            container,
+            &["name"],
+        )?;
     }
     if let Some(ros) = &profile.ros {
         ros_sections(&mut out, profile, ros)?;
@@ -64,20 +94,45 @@ pub fn render(profile: &Profile, origin: &str, warnings: &[String]) -> Result<St
 fn ros_sections(out: &mut String, profile: &Profile, ros: &Ros) -> Result<()> {
     let comment = "scrutineer-ros runs in `container` if one is named, and otherwise on this computer.";
     section(out, comment, "[ros]", ros, &["container", "setup", "domain_id", "nodes"])?;
-    let keys = ["name", "type", "rate_hz", "min_rate_hz", "timeout_s", "frame_id", "from_frame", "node", "optional"];
-    list(out, "A topic with a rate must keep coming. One without need only exist.", "topic", &ros.topics, &keys)?;
+    let keys =
+        ["name", "type", "rate_hz", "min_rate_hz", "timeout_s", "frame_id", "from_frame", "node", "optional"];
+    list(
+        out,
+        "A topic with a rate must keep coming. One without need only exist.",
+        "topic",
+        &ros.topics,
+        &keys,
+    )?;
     if let Some(imu) = &profile.imu {
-        section(out, "Without `rpy_rad`, its mounting comes from /tf_static.", "[imu]", imu, &["topic", "rpy_rad", "gravity_removed"])?;
+        section(
+            out,
+            "Without `rpy_rad`, its mounting comes from /tf_static.",
+            "[imu]",
+            imu,
+            &["topic", "rpy_rad", "gravity_removed"],
+        )?;
     }
     if let Some(lidar) = &profile.lidar {
-        section(out, "With `forward_deg`, a blocked view ahead is a fault too.", "[lidar]", lidar, &["topic"])?;
+        section(
+            out,
+            "With `forward_deg`, a blocked view ahead is a fault too.",
+            "[lidar]",
+            lidar,
+            &["topic"],
+        )?;
     }
     if let Some(command) = &profile.command {
         section(out, "What the vehicle obeys.", "[command]", command, &["topic"])?;
     }
     let (localization, keys) = (&profile.localization, ["odometry", "filtered", "tf_chain"]);
     if !pairs(localization, &keys)?.is_empty() {
-        section(out, "These are judged against the gyro and against each other.", "[localization]", localization, &keys)?;
+        section(
+            out,
+            "These are judged against the gyro and against each other.",
+            "[localization]",
+            localization,
+            &keys,
+        )?;
     }
     Ok(())
 }

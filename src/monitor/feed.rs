@@ -52,7 +52,8 @@ impl Feed {
             limit_s,
             last_s: None,
             resumed_s: 0.0,
-            long_stall: None, has_ended: false,
+            long_stall: None,
+            has_ended: false,
             stall_s: 0.0,
         }
     }

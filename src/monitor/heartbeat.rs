@@ -123,11 +123,18 @@ impl Heartbeats {
     /// A bag and its CAN log are seldom stopped together. One has merely ended if the other shows its senders alive.
     fn has_merely_ended(&self, index: usize, now_s: f64) -> bool {
         let (ros, buses) = (&self.feeds[0], &self.feeds[1..]);
-        let is_gone = |feed: &Feed, stream: &Stream| stream.last_s.is_some() && feed.is_suspect(stream, now_s);
+        let is_gone =
+            |feed: &Feed, stream: &Stream| stream.last_s.is_some() && feed.is_suspect(stream, now_s);
         self.feeds[index].has_ended
             && match index {
-                0 => !buses.iter().any(|bus| bus.streams.iter().any(|stream| stream.of_required_node && is_gone(bus, stream))),
-                _ => !ros.streams.iter().any(|stream| stream.stage == Stage::Sensors && stream.of_required_node && ros.silence_s(stream, now_s).is_some_and(|silence_s| silence_s > stream.timeout_s)),
+                0 => !buses.iter().any(|bus| {
+                    bus.streams.iter().any(|stream| stream.of_required_node && is_gone(bus, stream))
+                }),
+                _ => !ros.streams.iter().any(|stream| {
+                    stream.stage == Stage::Sensors
+                        && stream.of_required_node
+                        && ros.silence_s(stream, now_s).is_some_and(|silence_s| silence_s > stream.timeout_s)
+                }),
             }
     }
 
@@ -141,8 +148,11 @@ impl Heartbeats {
     /// For how long a topic that was last heard at `last_s` has provably been silent: stalls of all topics do not count.
     pub fn topic_silence_s(&self, last_s: f64, now_s: f64) -> f64 {
         let ros = &self.feeds[0];
-        let witnessed_s =
-            if (ros.is_lost(now_s) && !ros.has_ended) || ros.streams.is_empty() { now_s } else { ros.last_s.unwrap_or(last_s) };
+        let witnessed_s = if (ros.is_lost(now_s) && !ros.has_ended) || ros.streams.is_empty() {
+            now_s
+        } else {
+            ros.last_s.unwrap_or(last_s)
+        };
         witnessed_s - last_s.max(ros.long_stall.map_or(0.0, |(end_s, _)| end_s))
     }
 

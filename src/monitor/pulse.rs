@@ -101,5 +101,7 @@ fn absence(stream: &Stream, context: &Context) -> Finding {
         _ => None,
     };
     let is_sensor = stream.stage != Stage::Ros;
-    Finding::error(kind, name, message).remedy(remedy.filter(|_| is_sensor)).after(stream.last_s.map_or(0.0, |_| CONFIRM_S))
+    Finding::error(kind, name, message)
+        .remedy(remedy.filter(|_| is_sensor))
+        .after(stream.last_s.map_or(0.0, |_| CONFIRM_S))
 }

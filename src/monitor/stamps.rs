@@ -85,7 +85,8 @@ impl Monitor for Stamps {
             topic.disorder =
                 Some((at_s, last_stamp_s - stamp_s, recent.map_or(1, |(.., count)| count.saturating_add(1))));
         }
-        topic.last = Some((at_s, stamp_s, input.decoded.age_s.filter(|_| !input.decoded.has_simulation_time())));
+        topic.last =
+            Some((at_s, stamp_s, input.decoded.age_s.filter(|_| !input.decoded.has_simulation_time())));
     }
 
     fn assess(&mut self, context: &Context, findings: &mut Findings) {

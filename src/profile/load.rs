@@ -96,13 +96,15 @@ pub fn parse(
 
 /// Validates a profile again, after its DBC has been replaced.
 pub fn revalidate(profile: &Profile) -> Result<()> {
-    validate::check(profile).map_err(|Mistake { key, message }| anyhow!("it does not suit the profile's `{key}`: {message}"))
+    validate::check(profile)
+        .map_err(|Mistake { key, message }| anyhow!("it does not suit the profile's `{key}`: {message}"))
 }
 
 impl super::Bus {
     /// Gives each frame the sender that the DBC names.
     pub fn name_senders(&mut self) {
-        let senders: Vec<_> = self.frames.iter().map(|frame| self.message(frame.id)?.sender.clone()).collect();
+        let senders: Vec<_> =
+            self.frames.iter().map(|frame| self.message(frame.id)?.sender.clone()).collect();
         self.frames.iter_mut().zip(senders).for_each(|(frame, sender)| frame.sender = sender);
     }
 

@@ -109,9 +109,20 @@ fn read(path: &Path) -> Result<Report> {
 /// One line: the number, the date, the verdict, the time taken, and what stood out.
 pub fn summary(number: u64, report: &Report, style: Style) -> String {
     let date = report.started.with_timezone(&chrono::Local).format("%Y-%m-%d %H:%M");
-    let verdict = if report.ready { style.paint(Tone::Good, "READY        ") } else { style.paint(Tone::Bad, &format!("NOT READY {:<3}", report.exit_code)) };
-    let causes = report.causes().into_iter().map(|(root, _)| format!("{} [{}]", printable(root.subject.as_str()), root.kind.id()));
-    let paces = report.stages.iter().filter_map(|stage| Some(format!("{} {}", stage.id, if stage.pace? == Pace::Slower { "slow" } else { "fast" })));
+    let verdict = if report.ready {
+        style.paint(Tone::Good, "READY        ")
+    } else {
+        style.paint(Tone::Bad, &format!("NOT READY {:<3}", report.exit_code))
+    };
+    let causes = report
+        .causes()
+        .into_iter()
+        .map(|(root, _)| format!("{} [{}]", printable(root.subject.as_str()), root.kind.id()));
+    let paces = report.stages.iter().filter_map(|stage| {
+        Some(format!("{} {}", stage.id, if stage.pace? == Pace::Slower { "slow" } else { "fast" }))
+    });
     let remarks: Vec<_> = causes.chain(paces).collect();
-    format!("{number:>4}  {date}  {verdict} {:>6.1} s  {}", report.seconds, remarks.join(", ")).trim_end().to_owned()
+    format!("{number:>4}  {date}  {verdict} {:>6.1} s  {}", report.seconds, remarks.join(", "))
+        .trim_end()
+        .to_owned()
 }

@@ -32,18 +32,24 @@ impl Computer {
     pub(super) fn step(&mut self, world: &mut World) {
         let now_s = world.now_s;
         let has_any = |faults: &[SimFault]| faults.iter().any(|&fault| world.has(fault));
-        let link_is_up = !has_any(&[SimFault::CanMissing, SimFault::CanDown, SimFault::CanBitrate, SimFault::CanBusOff]);
+        let link_is_up =
+            !has_any(&[SimFault::CanMissing, SimFault::CanDown, SimFault::CanBitrate, SimFault::CanBusOff]);
         let nodes_are_up = !has_any(&CONTAINER_DOWN);
         let errors_s = [(SimFault::ClockUnset, UNSET_CLOCK_S), (SimFault::ClockStep, 3600.0)];
-        world.out.clock_error_s = errors_s.iter().filter(|(fault, _)| world.has(*fault)).map(|(_, error_s)| error_s).sum();
+        world.out.clock_error_s =
+            errors_s.iter().filter(|(fault, _)| world.has(*fault)).map(|(_, error_s)| error_s).sum();
         (world.out.link_is_up, world.out.nodes_are_up) = (link_is_up, nodes_are_up);
         if !nodes_are_up {
             self.started_s = now_s;
         }
-        world.out.stalled_until_s = world.faults.since(SimFault::Stall).map_or(0.0, |onset_s| onset_s + STALL_S);
+        world.out.stalled_until_s =
+            world.faults.since(SimFault::Stall).map_or(0.0, |onset_s| onset_s + STALL_S);
 
         if world.every(20, 1) {
-            world.out.observe(now_s, Observation::Link { bus: self.profile.buses[0].interface.clone(), link: link(world) });
+            world.out.observe(
+                now_s,
+                Observation::Link { bus: self.profile.buses[0].interface.clone(), link: link(world) },
+            );
         }
         if world.every(200, 12) {
             world.out.observe(now_s, Observation::Network(network(world)));
@@ -56,8 +62,14 @@ impl Computer {
             self.run_agent(world);
         }
         if world.every(50, 45) && world.has(SimFault::NodeError) {
-            let status = DiagnosticStatus { level: 2, name: "sllidar_node: motor".into(), message: "unsteady speed".into(), ..Default::default() };
-            let array = DiagnosticArray { header: Header::new(world.out.wall_s(now_s), ""), status: vec![status] };
+            let status = DiagnosticStatus {
+                level: 2,
+                name: "sllidar_node: motor".into(),
+                message: "unsteady speed".into(),
+                ..Default::default()
+            };
+            let array =
+                DiagnosticArray { header: Header::new(world.out.wall_s(now_s), ""), status: vec![status] };
             world.out.publish(now_s, "/diagnostics", &array);
         }
     }
@@ -75,8 +87,13 @@ impl Computer {
 
     fn run_agent(&mut self, world: &mut World) {
         let agent = if world.has(SimFault::AgentMissing) {
-            Agent::Unusable { reason: "scrutineer-ros is not in the container; build it with `agent/install ap4hwi`".into() }
-        } else if !world.out.nodes_are_up || world.has(SimFault::AgentLost) || world.has(SimFault::DockerDenied) {
+            Agent::Unusable {
+                reason: "scrutineer-ros is not in the container; build it with `agent/install ap4hwi`".into(),
+            }
+        } else if !world.out.nodes_are_up
+            || world.has(SimFault::AgentLost)
+            || world.has(SimFault::DockerDenied)
+        {
             Agent::Lost { reason: "it exited with code 137".into() }
         } else if world.now_s - self.started_s.max(0.0) >= AGENT_START_S {
             Agent::Connected { distro: "humble".into(), domain_id: 1 }
@@ -126,7 +143,9 @@ fn network(world: &World) -> Network {
     let up = !world.has(SimFault::NetworkDown);
     let reach = |own_fault| match () {
         () if !up => Reach::NoRoute,
-        () if world.has(SimFault::GatewayDown) || world.has(own_fault) => Reach::NoAnswer { reason: "it does not answer a ping".into() },
+        () if world.has(SimFault::GatewayDown) || world.has(own_fault) => {
+            Reach::NoAnswer { reason: "it does not answer a ping".into() }
+        }
         () => Reach::Answered { round_trip_ms: 0.8 },
     };
     Network {
@@ -143,7 +162,12 @@ fn host(world: &World) -> Host {
     Host {
         uptime_s: 620.0 + world.now_s,
         wall_s: world.out.wall_s(world.now_s),
-        disks: vec![Disk { path: "/".into(), free_mb: either(SimFault::DiskFull, 120.0, 14_200.0), total_mb: 30_000.0, ..Disk::default() }],
+        disks: vec![Disk {
+            path: "/".into(),
+            free_mb: either(SimFault::DiskFull, 120.0, 14_200.0),
+            total_mb: 30_000.0,
+            ..Disk::default()
+        }],
         memory_available_mb: either(SimFault::LowMemory, 45.0, 2_600.0),
         memory_total_mb: 3_800.0,
         cpu_percent: Some(either(SimFault::HighCpu, 100.0, 41.0)),
@@ -159,18 +183,31 @@ fn docker(name: &str, world: &World) -> Observation {
     let crashed = || Container {
         state: ContainerState::Exited,
         exit_code: 1,
-        last_log_lines: vec!["Failed   <<< can_ros2_interface [4.2s, exited with code 2]".into(), "Summary: 1 package failed".into()],
+        last_log_lines: vec![
+            "Failed   <<< can_ros2_interface [4.2s, exited with code 2]".into(),
+            "Summary: 1 package failed".into(),
+        ],
         ..Container::default()
     };
     let container = match () {
-        () if world.has(SimFault::DockerDown) => return Observation::Daemon(Daemon::Unreachable { reason: "its socket refuses connections".into() }),
-        () if world.has(SimFault::DockerDenied) => return Observation::Daemon(Daemon::Denied { reason: "permission denied on its socket".into() }),
+        () if world.has(SimFault::DockerDown) => {
+            return Observation::Daemon(Daemon::Unreachable {
+                reason: "its socket refuses connections".into(),
+            });
+        }
+        () if world.has(SimFault::DockerDenied) => {
+            return Observation::Daemon(Daemon::Denied { reason: "permission denied on its socket".into() });
+        }
         () if world.has(SimFault::ImageMissing) => Container { image_missing: true, ..Container::default() },
         () if world.has(SimFault::ContainerMissing) => Container::default(),
         () if world.has(SimFault::ContainerExited) => crashed(),
-        () if world.has(SimFault::ContainerOom) => Container { state: ContainerState::Exited, exit_code: 137, killed_for_memory: true, ..running },
+        () if world.has(SimFault::ContainerOom) => {
+            Container { state: ContainerState::Exited, exit_code: 137, killed_for_memory: true, ..running }
+        }
         () if world.has(SimFault::ContainerPaused) => Container { state: ContainerState::Paused, ..running },
-        () if world.has(SimFault::RestartLoop) => Container { state: ContainerState::Restarting, restart_count: 7, ..crashed() },
+        () if world.has(SimFault::RestartLoop) => {
+            Container { state: ContainerState::Restarting, restart_count: 7, ..crashed() }
+        }
         () => Container { unhealthy: world.has(SimFault::ContainerUnhealthy), ..running },
     };
     Observation::Container { name: name.into(), container }

@@ -30,7 +30,8 @@ pub enum Manoeuvre {
 type Piece = (f64, f64);
 
 /// Half a lap. It turns through 180°, so driving it twice closes the loop.
-const HALF_LAP: [Piece; 8] = [(7.0, 0.0), (6.0, 90.0), (2.0, 0.0), (3.0, 45.0), (5.5, -80.0), (1.0, 0.0), (8.0, 125.0), (6.0, 0.0)];
+const HALF_LAP: [Piece; 8] =
+    [(7.0, 0.0), (6.0, 90.0), (2.0, 0.0), (3.0, 45.0), (5.5, -80.0), (1.0, 0.0), (8.0, 125.0), (6.0, 0.0)];
 
 const POINT_SPACING_M: f64 = 0.1;
 const HALF_WIDTH_M: f64 = 2.3;
@@ -65,15 +66,22 @@ impl Course {
             Manoeuvre::Lap | Manoeuvre::Laps | Manoeuvre::Stand => HALF_LAP.repeat(2),
         };
         let mut path = trace(&pieces);
-        let goal = if manoeuvre == Manoeuvre::Laps { usize::MAX } else { path.len() - (ROLL_OUT_M / POINT_SPACING_M) as usize };
-        let mut course = Self { path: Vec::new(), barriers: Vec::new(), manoeuvre, drive_from_s, passed: 0, goal };
+        let goal = if manoeuvre == Manoeuvre::Laps {
+            usize::MAX
+        } else {
+            path.len() - (ROLL_OUT_M / POINT_SPACING_M) as usize
+        };
+        let mut course =
+            Self { path: Vec::new(), barriers: Vec::new(), manoeuvre, drive_from_s, passed: 0, goal };
         if !course.is_loop() {
             // The barriers, and the driver's gaze, reach beyond the finish.
             let end = path[path.len() - 1];
             path.extend(trace(&[(8.0, 0.0)]).into_iter().skip(1).map(|pose| end * pose));
         }
         course.barriers = match manoeuvre {
-            Manoeuvre::Corridor => [-HALF_WIDTH_M, HALF_WIDTH_M].map(|y| [Point2::new(-50.0, y), Point2::new(150.0, y)]).to_vec(),
+            Manoeuvre::Corridor => {
+                [-HALF_WIDTH_M, HALF_WIDTH_M].map(|y| [Point2::new(-50.0, y), Point2::new(150.0, y)]).to_vec()
+            }
             _ => barriers(&path),
         };
         course.path = path;
@@ -106,7 +114,8 @@ impl Course {
         if self.is_finished() {
             return (0.0, 0.0);
         }
-        let target = pose.inverse_transform_point(&self.point(self.passed + (LOOKAHEAD_M / POINT_SPACING_M) as usize));
+        let target =
+            pose.inverse_transform_point(&self.point(self.passed + (LOOKAHEAD_M / POINT_SPACING_M) as usize));
         let speed_mps = CRUISE_MPS * (1.0 + 0.12 * (self.passed as f64 * POINT_SPACING_M / 7.0).sin());
         (speed_mps, 2.0 * target.y / target.coords.norm_squared().max(0.1))
     }
@@ -133,8 +142,13 @@ fn barriers(path: &[Isometry2<f64>]) -> Vec<[Point2<f64>; 2]> {
     for block in path.chunks(BARRIER_POINTS + 2).filter(|block| block.len() > 2) {
         let (first, last) = (block[0], block[block.len() - 3]);
         for side in [-1.0, 1.0] {
-            let [near, far] = [HALF_WIDTH_M, HALF_WIDTH_M + 0.4].map(|across_m| Point2::new(0.0, side * across_m));
-            faces.extend([[first * near, last * near], [first * near, first * far], [last * near, last * far]]);
+            let [near, far] =
+                [HALF_WIDTH_M, HALF_WIDTH_M + 0.4].map(|across_m| Point2::new(0.0, side * across_m));
+            faces.extend([
+                [first * near, last * near],
+                [first * near, first * far],
+                [last * near, last * far],
+            ]);
         }
     }
     faces

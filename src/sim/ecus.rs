@@ -28,7 +28,12 @@ impl Ecus {
     pub fn new(profile: &Profile) -> Self {
         let bus = profile.buses[0].clone();
         let wheels = profile.wheels.each.iter().map(|wheel| (wheel.clone(), 0.5)).collect();
-        Self { name: bus.interface.as_str().into(), bus, half_track_m: profile.vehicle.track_m.unwrap_or(0.0) / 2.0, wheels }
+        Self {
+            name: bus.interface.as_str().into(),
+            bus,
+            half_track_m: profile.vehicle.track_m.unwrap_or(0.0) / 2.0,
+            wheels,
+        }
     }
 
     fn frame<'a>(&self, id: u32, values: impl IntoIterator<Item = (&'a str, f64)>) -> Frame {
@@ -39,8 +44,10 @@ impl Ecus {
     /// The SPCU obeys whoever sent the last command frame.
     pub fn receive(&self, frame: &Frame, kart: &mut Kart) {
         let message = self.bus.message(COMMAND_FRAME).filter(|_| frame.id == COMMAND_FRAME);
-        let read = |name| message.and_then(|message| message.decode(message.signal_index(name)?, &frame.data));
-        if let Some((throttle_mv, angle_deg)) = read("Act_ThrottleVoltage").zip(read("Act_SteeringPosition")) {
+        let read =
+            |name| message.and_then(|message| message.decode(message.signal_index(name)?, &frame.data));
+        if let Some((throttle_mv, angle_deg)) = read("Act_ThrottleVoltage").zip(read("Act_SteeringPosition"))
+        {
             kart.wanted_mps = FULL_SPEED_MPS * ((throttle_mv - IDLE_MV) / THROTTLE_RANGE_MV).max(0.0);
             kart.wanted_deg = angle_deg;
         }
@@ -51,13 +58,17 @@ impl Ecus {
             let left_m = if wheel.side == Side::Left { self.half_track_m } else { -self.half_track_m };
             let ahead_m = if wheel.front { kart.wheelbase_m } else { 0.0 };
             let speed_mps = kart.tread_mps * (1.0 - kart.curvature * left_m).hypot(kart.curvature * ahead_m);
-            *pulses += kart.imperfections.wheel_scale * speed_mps * STEP_S / wheel.metres_per_pulse().unwrap_or(1.0);
+            *pulses +=
+                kart.imperfections.wheel_scale * speed_mps * STEP_S / wheel.metres_per_pulse().unwrap_or(1.0);
         }
         let is_plugged_in = world.out.link_is_up && !world.has(SimFault::CanUnplugged);
         if world.every(10, 3) {
             let counts = self.count(world);
             if is_plugged_in && !world.has(SimFault::EcuSilent) {
-                let values = counts.iter().map(|(name, count)| (&**name, *count)).chain([("SpeedSensorSampleTime", 100.0)]);
+                let values = counts
+                    .iter()
+                    .map(|(name, count)| (&**name, *count))
+                    .chain([("SpeedSensorSampleTime", 100.0)]);
                 world.out.send(world.now_s, self.frame(WHEEL_FRAME, values));
                 nodes.bridge_wheels(world, &counts);
             }
@@ -73,7 +84,11 @@ impl Ecus {
             }
         }
         if let Some((throttle_mv, angle_deg)) = nodes.actuate(world) {
-            let values = [("Act_ThrottleVoltage", throttle_mv), ("Act_BreakVoltage", IDLE_MV), ("Act_SteeringPosition", angle_deg)];
+            let values = [
+                ("Act_ThrottleVoltage", throttle_mv),
+                ("Act_BreakVoltage", IDLE_MV),
+                ("Act_SteeringPosition", angle_deg),
+            ];
             let frame = self.frame(COMMAND_FRAME, values);
             if is_plugged_in {
                 self.receive(&frame, kart);
@@ -102,11 +117,17 @@ impl Ecus {
 
     fn disturb(&self, world: &mut World) {
         if world.has(SimFault::CanErrors) && world.every(2, 0) {
-            let error = Frame { kind: FrameKind::Error, ..Frame::data(self.name.clone(), ERROR_CLASS, vec![0; 8]) };
+            let error =
+                Frame { kind: FrameKind::Error, ..Frame::data(self.name.clone(), ERROR_CLASS, vec![0; 8]) };
             world.out.send(world.now_s, error);
         }
         if world.has(SimFault::CanLoad) {
-            (0..72).for_each(|nth| world.out.send(world.now_s + 1.3e-4 * f64::from(nth), Frame::data(self.name.clone(), 0x123, vec![0; 8])));
+            (0..72).for_each(|nth| {
+                world.out.send(
+                    world.now_s + 1.3e-4 * f64::from(nth),
+                    Frame::data(self.name.clone(), 0x123, vec![0; 8]),
+                )
+            });
         }
     }
 }

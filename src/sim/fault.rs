@@ -162,14 +162,19 @@ impl FromStr for Injection {
         let name = name.replace('-', "_").to_lowercase();
         let names = SimFault::ALL.iter().map(|fault| fault.name());
         let fault = *SimFault::ALL.iter().find(|fault| fault.name() == name).ok_or_else(|| {
-            let near = text::nearest(&name, names.clone()).map(|near| format!(" Did you mean `{near}`?")).unwrap_or_default();
+            let near = text::nearest(&name, names.clone())
+                .map(|near| format!(" Did you mean `{near}`?"))
+                .unwrap_or_default();
             format!("there is no such fault.{near} The faults are: {}", names.collect::<Vec<_>>().join(", "))
         })?;
         let (from, until) = times.split_once("..").map_or((times, None), |(from, until)| (from, Some(until)));
-        let seconds = |word: &str| word.parse::<f64>().ok().filter(|seconds| seconds.is_finite() && *seconds >= 0.0);
+        let seconds =
+            |word: &str| word.parse::<f64>().ok().filter(|seconds| seconds.is_finite() && *seconds >= 0.0);
         match (seconds(from), until.map_or(Some(f64::INFINITY), seconds)) {
             (Some(from_s), Some(until_s)) if from_s < until_s => Ok(Self { fault, from_s, until_s }),
-            _ => Err(format!("`{times}` is no time; write {name}@5, or {name}@5..10 for a fault that passes")),
+            _ => {
+                Err(format!("`{times}` is no time; write {name}@5, or {name}@5..10 for a fault that passes"))
+            }
         }
     }
 }
@@ -197,7 +202,9 @@ impl Faults {
 
     pub fn advance(&mut self, now_s: f64) {
         self.active.clear();
-        self.active.extend(self.injections.iter().filter(|injection| (injection.from_s..injection.until_s).contains(&now_s)));
+        self.active.extend(
+            self.injections.iter().filter(|injection| (injection.from_s..injection.until_s).contains(&now_s)),
+        );
     }
 
     /// The onset of a fault that is present.
@@ -211,7 +218,8 @@ impl Faults {
 
     /// Ends what restarting the container would end.
     pub fn cure_container(&mut self) {
-        let curable = [SimFault::ContainerExited, SimFault::ContainerOom, SimFault::BridgeDead, SimFault::NodeMissing];
+        let curable =
+            [SimFault::ContainerExited, SimFault::ContainerOom, SimFault::BridgeDead, SimFault::NodeMissing];
         self.injections.retain(|injection| !curable.contains(&injection.fault));
     }
 }

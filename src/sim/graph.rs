@@ -20,11 +20,21 @@ pub(super) fn graph(profile: &Profile, world: &World) -> Graph {
     }
     let mut topics: Vec<GraphTopic> = Vec::new();
     for topic in profile.topics() {
-        let type_name = topic.type_name.as_deref().unwrap_or(if topic.name == "/cmd_vel" { TWIST } else { "can_msgs/msg/Frame" });
-        let node = topic.node.as_deref().unwrap_or(if topic.optional { "ekf_filter_node" } else { "socket_can_receiver" });
+        let type_name = topic.type_name.as_deref().unwrap_or(if topic.name == "/cmd_vel" {
+            TWIST
+        } else {
+            "can_msgs/msg/Frame"
+        });
+        let node = topic.node.as_deref().unwrap_or(if topic.optional {
+            "ekf_filter_node"
+        } else {
+            "socket_can_receiver"
+        });
         let is_misspelt = topic.name == "/to_can_bus" && world.has(SimFault::TopicMissing);
         let subscriber = match &*topic.name {
-            "/cmd_vel" if world.has(SimFault::WrongType) => Some(endpoint("feed_forward_ctrl_node", TWIST_STAMPED, true)),
+            "/cmd_vel" if world.has(SimFault::WrongType) => {
+                Some(endpoint("feed_forward_ctrl_node", TWIST_STAMPED, true))
+            }
             "/scan" if world.has(SimFault::QosMismatch) => Some(endpoint("slam_toolbox", LASER_SCAN, true)),
             _ => None,
         };
@@ -34,10 +44,16 @@ pub(super) fn graph(profile: &Profile, world: &World) -> Graph {
             subscribers: subscriber.into_iter().collect(),
         });
     }
-    topics.extend(INPUTS.map(|name| GraphTopic { name: name.into(), publishers: Vec::new(), subscribers: vec![endpoint("twist_mux", TWIST, true)] }));
+    topics.extend(INPUTS.map(|name| GraphTopic {
+        name: name.into(),
+        publishers: Vec::new(),
+        subscribers: vec![endpoint("twist_mux", TWIST, true)],
+    }));
 
     let required = profile.ros.iter().flat_map(|ros| &ros.nodes).map(|node| format!("/{node}"));
-    let mut nodes: Vec<String> = required.chain(topics.iter().flat_map(|topic| &topic.publishers).map(|end| end.node.clone())).collect();
+    let mut nodes: Vec<String> = required
+        .chain(topics.iter().flat_map(|topic| &topic.publishers).map(|end| end.node.clone()))
+        .collect();
     nodes.sort();
     nodes.dedup();
     nodes.retain(|node| !(node == "/socket_can_sender" && world.has(SimFault::NodeMissing)));

@@ -98,10 +98,13 @@ impl Kart {
         self.linkage_deg = self.linkage_deg.clamp(self.motor_deg - play_deg, self.motor_deg + play_deg);
         let gain = if self.linkage_deg > 0.0 { flaws.steering_gain_left } else { flaws.steering_gain_right };
         let slip_deg = if world.has(SimFault::SteeringSlip) { SLIP_DEG } else { 0.0 };
-        self.curvature = (gain * self.linkage_deg + flaws.steering_offset_deg + slip_deg).to_radians().tan() / self.wheelbase_m;
+        self.curvature = (gain * self.linkage_deg + flaws.steering_offset_deg + slip_deg).to_radians().tan()
+            / self.wheelbase_m;
 
         let friction = if self.wanted_mps == 0.0 { ROLLING_FRICTION_MPS2 } else { 0.0 };
-        self.tread_mps = (self.tread_mps + ((self.wanted_mps - self.tread_mps) / SPEED_LAG_S - friction) * STEP_S).max(0.0);
+        self.tread_mps = (self.tread_mps
+            + ((self.wanted_mps - self.tread_mps) / SPEED_LAG_S - friction) * STEP_S)
+            .max(0.0);
         if world.has(SimFault::Rolling) {
             self.tread_mps = self.tread_mps.max(PUSHED_MPS);
         }

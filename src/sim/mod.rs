@@ -45,7 +45,13 @@ pub struct Scenario {
 
 impl Default for Scenario {
     fn default() -> Self {
-        Self { seed: 1, manoeuvre: Manoeuvre::Laps, drive_from_s: 3.0, faults: Vec::new(), start_wall_s: 1_780_000_000.0 }
+        Self {
+            seed: 1,
+            manoeuvre: Manoeuvre::Laps,
+            drive_from_s: 3.0,
+            faults: Vec::new(),
+            start_wall_s: 1_780_000_000.0,
+        }
     }
 }
 
@@ -56,7 +62,8 @@ pub fn profile() -> Profile {
     let laptop = Peer { name: "laptop".into(), address: "192.0.2.20".into(), optional: false };
     profile.network.get_or_insert_default().peers.push(laptop);
     let path = Some("/dev/ttyUSB0".into());
-    let lidar = Device { name: "lidar".into(), path, usb: None, topic: Some("/scan".into()), optional: false };
+    let lidar =
+        Device { name: "lidar".into(), path, usb: None, topic: Some("/scan".into()), optional: false };
     profile.host.get_or_insert_default().devices.push(lidar);
     profile
 }

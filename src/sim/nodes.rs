@@ -7,7 +7,9 @@ use super::kart::Kart;
 use super::sensors::Sensors;
 use super::{STEP_S, SimFault, World};
 use crate::profile::Profile;
-use crate::signal::message::{self, Header, Odometry, Path, Pose, PoseStamped, TfMessage, TransformStamped, Twist, Vector3};
+use crate::signal::message::{
+    self, Header, Odometry, Path, Pose, PoseStamped, TfMessage, TransformStamped, Twist, Vector3,
+};
 use crate::source::Publication;
 
 pub const IDLE_MV: f64 = 850.0;
@@ -39,7 +41,8 @@ pub struct Nodes {
 
 impl Nodes {
     pub fn new(profile: &Profile) -> Self {
-        let rear = profile.wheels.each.iter().find(|wheel| !wheel.front).and_then(|wheel| wheel.metres_per_pulse());
+        let rear =
+            profile.wheels.each.iter().find(|wheel| !wheel.front).and_then(|wheel| wheel.metres_per_pulse());
         Self { rear_metres_per_pulse: rear.unwrap_or(0.0), ..Self::default() }
     }
 
@@ -49,7 +52,10 @@ impl Nodes {
     }
 
     pub(super) fn drive(&mut self, world: &mut World, course: &mut Course, kart: &Kart) {
-        let twist = |x, z| Twist { linear: Vector3 { x, ..Default::default() }, angular: Vector3 { z, ..Default::default() } };
+        let twist = |x, z| Twist {
+            linear: Vector3 { x, ..Default::default() },
+            angular: Vector3 { z, ..Default::default() },
+        };
         let mut arrivals = std::mem::take(&mut self.received);
         if world.every(5, 0) && course.is_driving(world.now_s) && !world.has(SimFault::CommandLost) {
             let (speed_mps, curvature) = course.pursue(&kart.pose);
@@ -64,7 +70,11 @@ impl Nodes {
         }
         for (input, command) in arrivals {
             self.input_heard_s[input] = Some(world.now_s);
-            if self.input_heard_s[input + 1..].iter().flatten().all(|heard_s| world.now_s - heard_s > INPUT_TIMEOUT_S) {
+            if self.input_heard_s[input + 1..]
+                .iter()
+                .flatten()
+                .all(|heard_s| world.now_s - heard_s > INPUT_TIMEOUT_S)
+            {
                 world.out.publish(world.now_s, "/cmd_vel", &command);
                 self.command = command;
             }
@@ -112,7 +122,9 @@ impl Nodes {
         let yaw_rate_rps = speed_mps * self.steering_deg.to_radians().tan() / kart.wheelbase_m;
         let ahead = Vector2::x() * speed_mps * STEP_S;
         self.odometry *= Isometry2::new(ahead, yaw_rate_rps * STEP_S);
-        let advance = |pose: &Isometry2<f64>, heading_rad| Isometry2::new((pose * Isometry2::new(ahead, 0.0)).translation.vector, heading_rad);
+        let advance = |pose: &Isometry2<f64>, heading_rad| {
+            Isometry2::new((pose * Isometry2::new(ahead, 0.0)).translation.vector, heading_rad)
+        };
         self.filtered = advance(&self.filtered, sensors.heading_rad);
         let drift_rad = (4.0 * world.elapsed_s(SimFault::PoseDrift)).to_radians();
         self.faulty_filtered = advance(&self.faulty_filtered, sensors.heading_rad + drift_rad);
@@ -123,21 +135,36 @@ impl Nodes {
         self.map_pose *= self.last_truth.inverse() * kart.pose * Isometry2::rotation(bend_rad);
         self.last_truth = kart.pose;
         let map_to_odom = jump(SimFault::MapJump, 2.0) * self.map_pose * self.filtered.inverse();
-        [&mut self.odometry, &mut self.map_pose].into_iter().for_each(|pose| pose.rotation.renormalize_fast());
+        [&mut self.odometry, &mut self.map_pose]
+            .into_iter()
+            .for_each(|pose| pose.rotation.renormalize_fast());
 
         let (now_s, stamp_s) = (world.now_s, world.out.wall_s(world.now_s));
         let sign = if world.has(SimFault::TwistWrong) { -1.0 } else { 1.0 };
         world.out.publish(now_s, "/odom", &odometry(stamp_s, &self.odometry, sign * speed_mps, yaw_rate_rps));
-        world.out.publish(now_s, "/odometry/filtered", &odometry(stamp_s, &published, speed_mps, kart.yaw_rate_rps()));
+        world.out.publish(
+            now_s,
+            "/odometry/filtered",
+            &odometry(stamp_s, &published, speed_mps, kart.yaw_rate_rps()),
+        );
         let link = |parent, child: &str, pose| TfMessage {
-            transforms: vec![TransformStamped { header: Header::new(stamp_s, parent), child_frame_id: child.into(), transform: flat(pose) }],
+            transforms: vec![TransformStamped {
+                header: Header::new(stamp_s, parent),
+                child_frame_id: child.into(),
+                transform: flat(pose),
+            }],
         };
         world.out.publish(now_s, "/tf", &link("odom", "base_footprint", &published));
         if world.every(10, 5) && !world.has(SimFault::TfStale) {
             world.out.publish(now_s, "/tf", &link("map", "odom", &map_to_odom));
         }
         if world.every(500, 300) && course.is_driving(now_s) {
-            let poses = course.path.iter().step_by(5).map(|pose| PoseStamped { header: Header::default(), pose: flat(pose) }).collect();
+            let poses = course
+                .path
+                .iter()
+                .step_by(5)
+                .map(|pose| PoseStamped { header: Header::default(), pose: flat(pose) })
+                .collect();
             world.out.publish(now_s, "/plan", &Path { header: Header::new(stamp_s, "map"), poses });
         }
     }
@@ -148,9 +175,16 @@ fn flat(pose: &Isometry2<f64>) -> Pose {
 }
 
 fn odometry(stamp_s: f64, pose: &Isometry2<f64>, speed_mps: f64, yaw_rate_rps: f64) -> Odometry {
-    let mut odometry = Odometry { header: Header::new(stamp_s, "odom"), child_frame_id: "base_footprint".into(), pose: flat(pose), ..Default::default() };
+    let mut odometry = Odometry {
+        header: Header::new(stamp_s, "odom"),
+        child_frame_id: "base_footprint".into(),
+        pose: flat(pose),
+        ..Default::default()
+    };
     (odometry.twist.linear.x, odometry.twist.angular.z) = (speed_mps, yaw_rate_rps);
-    for (axis, (of_pose, of_twist)) in [(0.25, 0.06), (0.25, 1e6), (1e6, 1e6), (1e6, 1e6), (1e6, 1e6), (0.25, 0.1)].into_iter().enumerate() {
+    for (axis, (of_pose, of_twist)) in
+        [(0.25, 0.06), (0.25, 1e6), (1e6, 1e6), (1e6, 1e6), (1e6, 1e6), (0.25, 0.1)].into_iter().enumerate()
+    {
         (odometry.pose_covariance[axis][axis], odometry.twist_covariance[axis][axis]) = (of_pose, of_twist);
     }
     odometry

@@ -30,7 +30,8 @@ pub struct Outbox {
 
 impl Outbox {
     pub fn new(profile: &Profile, seed: u64, start_wall_s: f64) -> Self {
-        let listed = profile.topics().iter().filter_map(|topic| Some((&*topic.name, topic.type_name.as_deref()?)));
+        let listed =
+            profile.topics().iter().filter_map(|topic| Some((&*topic.name, topic.type_name.as_deref()?)));
         let others = [
             ("/cmd_vel", message::TWIST),
             ("/camera_cmd_vel", message::TWIST),
@@ -40,7 +41,12 @@ impl Outbox {
             ("/diagnostics", message::DIAGNOSTICS),
         ];
         let topic = |(name, type_name): (&str, &str)| {
-            let topic = Topic { name: name.into(), type_name: type_name.into(), definition: None, latched: name == "/tf_static" };
+            let topic = Topic {
+                name: name.into(),
+                type_name: type_name.into(),
+                definition: None,
+                latched: name == "/tf_static",
+            };
             (name.to_owned(), Arc::new(topic))
         };
         Self {
@@ -83,7 +89,10 @@ impl Outbox {
     }
 
     pub fn publish(&mut self, now_s: f64, name: &str, value: &impl Serialize) {
-        let Some(topic) = self.topics.get(name).filter(|_| self.agent_is_up && self.nodes_are_up).cloned() else { return };
+        let Some(topic) = self.topics.get(name).filter(|_| self.agent_is_up && self.nodes_are_up).cloned()
+        else {
+            return;
+        };
         if topic.latched || !self.chance(LOSS) {
             let at_s = (now_s + self.uniform(LATENCY_S)).max(self.stalled_until_s);
             let message = RawMessage::whole(topic, self.wall_s(at_s), message::encode(value));

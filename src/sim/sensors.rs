@@ -41,9 +41,13 @@ impl Sensors {
     pub fn new(profile: &Profile, flaws: &Imperfections) -> Self {
         let mount = |xyz: Option<[f64; 3]>, rpy: Option<[f64; 3]>| {
             let [roll, pitch, yaw] = rpy.unwrap_or_default();
-            Isometry3::from_parts(Translation3::from(xyz.unwrap_or_default()), UnitQuaternion::from_euler_angles(roll, pitch, yaw))
+            Isometry3::from_parts(
+                Translation3::from(xyz.unwrap_or_default()),
+                UnitQuaternion::from_euler_angles(roll, pitch, yaw),
+            )
         };
-        let (imu, lidar) = (profile.imu.clone().unwrap_or_default(), profile.lidar.clone().unwrap_or_default());
+        let (imu, lidar) =
+            (profile.imu.clone().unwrap_or_default(), profile.lidar.clone().unwrap_or_default());
         Self {
             imu_mount: mount(imu.xyz_m, imu.rpy_rad),
             lidar_mount: mount(lidar.xyz_m, lidar.rpy_rad),
@@ -52,7 +56,10 @@ impl Sensors {
             last_imu: Imu::default(),
             turning: vec![f32::INFINITY; RAYS],
             last_ranges: Vec::new(),
-            rays: (0..RAYS).map(|ray| ray as f64 * RAY_RAD - PI).map(|rad| Vector2::new(rad.cos(), rad.sin())).collect(),
+            rays: (0..RAYS)
+                .map(|ray| ray as f64 * RAY_RAD - PI)
+                .map(|rad| Vector2::new(rad.cos(), rad.sin()))
+                .collect(),
             was_heard: false,
         }
     }
@@ -83,18 +90,25 @@ impl Sensors {
 
     fn measure_imu(&mut self, world: &mut World, kart: &Kart) {
         let flaws = &kart.imperfections;
-        let drift_deg = flaws.heading_drift_dps * world.now_s + 5.0 * world.elapsed_s(SimFault::ImuHeadingDrift);
+        let drift_deg =
+            flaws.heading_drift_dps * world.now_s + 5.0 * world.elapsed_s(SimFault::ImuHeadingDrift);
         if world.has(SimFault::ImuFrozen) && world.step > 0 {
             return;
         }
         self.heading_rad = kart.pose.rotation.angle() + drift_deg.to_radians();
-        let flip = UnitQuaternion::from_euler_angles(if world.has(SimFault::ImuFlipped) { PI } else { 0.0 }, 0.0, 0.0);
+        let flip = UnitQuaternion::from_euler_angles(
+            if world.has(SimFault::ImuFlipped) { PI } else { 0.0 },
+            0.0,
+            0.0,
+        );
         let mount = flip * self.tilt * self.imu_mount.rotation;
         let bias_rps = flaws.gyro_bias_rps + if world.has(SimFault::GyroBias) { 0.1 } else { 0.0 };
         let rate = Vector3::z() * (kart.yaw_rate_rps() + bias_rps);
         let acceleration = Vector3::new(kart.acceleration_mps2, kart.speed_mps * kart.yaw_rate_rps(), 0.0);
         let heading_rad = self.heading_rad + flaws.initial_heading_rad + world.out.noise(0.001);
-        let mut noisy = |value: Vector3<f64>, deviation| (mount.inverse() * value).map(|axis| axis + world.out.noise(deviation)).into();
+        let mut noisy = |value: Vector3<f64>, deviation| {
+            (mount.inverse() * value).map(|axis| axis + world.out.noise(deviation)).into()
+        };
         let diagonal = |variance| [variance, 0.0, 0.0, 0.0, variance, 0.0, 0.0, 0.0, variance];
         self.last_imu = Imu {
             header: Header::default(),
@@ -113,7 +127,11 @@ impl Sensors {
         }
         let mut imu = if world.has(SimFault::ImuZeros) { Imu::default() } else { self.last_imu.clone() };
         let is_out_of_order = world.has(SimFault::ImuDisorder) && world.every(5, 0);
-        let shifts_s = [(world.has(SimFault::ImuLate), -0.6), (world.has(SimFault::ImuFuture), 3.0), (is_out_of_order, -0.05)];
+        let shifts_s = [
+            (world.has(SimFault::ImuLate), -0.6),
+            (world.has(SimFault::ImuFuture), 3.0),
+            (is_out_of_order, -0.05),
+        ];
         let shift_s: f64 = shifts_s.iter().filter(|(applies, _)| *applies).map(|(_, shift_s)| shift_s).sum();
         let frame = if world.has(SimFault::ImuWrongFrame) { "oak_imu_frame" } else { "imu_link" };
         imu.header = Header::new(world.out.wall_s(world.now_s) + shift_s, frame);
@@ -135,7 +153,8 @@ impl Sensors {
         let width = RAYS / SCAN_STEPS;
         let first = world.step as usize % SCAN_STEPS * width;
         let knock_rad = if world.has(SimFault::LidarKnocked) { 20_f64.to_radians() } else { 0.0 };
-        let to_sensor = (kart.pose * Isometry2::new(self.lidar_mount.translation.vector.xy(), knock_rad)).inverse();
+        let to_sensor =
+            (kart.pose * Isometry2::new(self.lidar_mount.translation.vector.xy(), knock_rad)).inverse();
         let (rays, ranges) = (&self.rays[first..first + width], &mut self.turning[first..first + width]);
         ranges.fill(f32::INFINITY);
         // Plain numbers, as this loop is most of the simulator's work.
@@ -162,7 +181,8 @@ impl Sensors {
         }
         let blind_rad = if world.has(SimFault::ScanBlocked) { 1.0 } else { -1.0 };
         for (ray, range) in (first..).zip(ranges) {
-            let is_seen = (blind_rad..VISIBLE_RAD).contains(&(ray as f64 * RAY_RAD - PI).abs()) && f64::from(*range) < RANGE_M.end;
+            let is_seen = (blind_rad..VISIBLE_RAD).contains(&(ray as f64 * RAY_RAD - PI).abs())
+                && f64::from(*range) < RANGE_M.end;
             *range = if is_seen { *range + world.out.noise(RANGE_NOISE_M) as f32 } else { f32::INFINITY };
         }
     }

@@ -60,15 +60,34 @@ pub struct BlackBox {
 impl BlackBox {
     pub fn new(folder: &Path, engine: &Engine) -> Result<Self> {
         let profile = engine.profile();
-        let mut notes = vec![("profile".to_owned(), toml::to_string(profile)?), ("stages".into(), serde_json::to_string(&engine.stages())?)];
-        notes.extend(profile.buses.iter().enumerate().map(|(index, bus)| (format!("dbc.{index}"), bus.dbc_text.to_string())));
+        let mut notes = vec![
+            ("profile".to_owned(), toml::to_string(profile)?),
+            ("stages".into(), serde_json::to_string(&engine.stages())?),
+        ];
+        notes.extend(
+            profile
+                .buses
+                .iter()
+                .enumerate()
+                .map(|(index, bus)| (format!("dbc.{index}"), bus.dbc_text.to_string())),
+        );
         let (tell, news) = mpsc::channel();
-        let mut files = Files { folder: folder.to_owned(), most_bytes: (profile.watch.black_box_mb * 1e6) as u64, notes, path: PathBuf::new(), tell };
+        let mut files = Files {
+            folder: folder.to_owned(),
+            most_bytes: (profile.watch.black_box_mb * 1e6) as u64,
+            notes,
+            path: PathBuf::new(),
+            tell,
+        };
         Ok(Self {
             ring: VecDeque::new(),
             bytes: 0,
             standing: BTreeMap::new(),
-            faults_topic: Arc::new(Topic { name: FAULTS_TOPIC.into(), type_name: "std_msgs/msg/String".into(), ..Topic::default() }),
+            faults_topic: Arc::new(Topic {
+                name: FAULTS_TOPIC.into(),
+                type_name: "std_msgs/msg/String".into(),
+                ..Topic::default()
+            }),
             take: None,
             writer: Worker::start("the black box", move |job| files.work(&job)),
             news,
@@ -79,9 +98,14 @@ impl BlackBox {
         let event = Arc::new(event.clone());
         self.take.iter_mut().for_each(|take| take.job.events.push(event.clone()));
         self.bytes += size(&event);
-        while let Some(oldest) = self.ring.pop_front_if(|oldest| event.at_s - oldest.at_s > BEFORE_S + 0.1 || self.bytes > MOST_BYTES) {
+        while let Some(oldest) = self
+            .ring
+            .pop_front_if(|oldest| event.at_s - oldest.at_s > BEFORE_S + 0.1 || self.bytes > MOST_BYTES)
+        {
             self.bytes -= size(&oldest);
-            if let Some(key) = standing_key(&oldest).filter(|key| self.standing.len() < MOST_STANDING || self.standing.contains_key(key)) {
+            if let Some(key) = standing_key(&oldest)
+                .filter(|key| self.standing.len() < MOST_STANDING || self.standing.contains_key(key))
+            {
                 self.standing.insert(key, oldest);
             }
         }
@@ -90,7 +114,10 @@ impl BlackBox {
 
     pub fn push_happening(&mut self, at_s: f64, wall_s: f64, happening: &Happening) {
         let cdr = message::encode(&serde_json::to_string(happening).unwrap_or_default());
-        self.push(&Event { at_s, body: Body::Message(RawMessage::whole(self.faults_topic.clone(), wall_s, cdr)) });
+        self.push(&Event {
+            at_s,
+            body: Body::Message(RawMessage::whole(self.faults_topic.clone(), wall_s, cdr)),
+        });
     }
 
     /// Begins a recording, or prolongs the one under way. `label` goes into the file's name.
@@ -102,9 +129,11 @@ impl BlackBox {
         let first_s = self.ring.front().map_or(now_s, |event| event.at_s);
         let mut standing: Vec<_> = self.standing.values().collect();
         standing.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
-        let standing = standing.into_iter().map(|event| Arc::new(Event { at_s: first_s, body: event.body.clone() }));
+        let standing =
+            standing.into_iter().map(|event| Arc::new(Event { at_s: first_s, body: event.body.clone() }));
         let events = standing.chain(self.ring.iter().cloned()).collect();
-        let job = Job { label: label.into(), start_wall_s: wall_s - now_s, events, is_first: true, is_last: false };
+        let job =
+            Job { label: label.into(), start_wall_s: wall_s - now_s, events, is_first: true, is_last: false };
         self.take = Some(Take { job, began_s: now_s, until_s: now_s + AFTER_S, next_save_s: now_s });
     }
 
@@ -173,7 +202,9 @@ impl Files {
     /// The outcome goes to the event log.
     fn work(&mut self, job: &Job) -> Result<()> {
         if job.is_first {
-            let number = numbered_files(&self.folder, ".mcap").last().map_or(1, |(number, _)| number.saturating_add(1));
+            let number = numbered_files(&self.folder, ".mcap")
+                .last()
+                .map_or(1, |(number, _)| number.saturating_add(1));
             self.path = self.folder.join(format!("{number:06}-{}.mcap", job.label));
         }
         let unfinished = self.folder.join("unfinished");
@@ -189,7 +220,8 @@ impl Files {
     }
 
     fn save(&self, job: &Job, unfinished: &Path) -> Result<()> {
-        fs::create_dir_all(&self.folder).with_context(|| format!("cannot create {}", self.folder.display()))?;
+        fs::create_dir_all(&self.folder)
+            .with_context(|| format!("cannot create {}", self.folder.display()))?;
         let _ = fs::remove_file(unfinished);
         let mut writer = BagWriter::create(unfinished, job.start_wall_s)?;
         self.notes.iter().try_for_each(|(key, text)| writer.note(key, text))?;
@@ -199,7 +231,9 @@ impl Files {
         if total > self.most_bytes {
             bail!("it alone exceeds the {} MB that the profile allows", self.most_bytes as f64 / 1e6);
         }
-        for (_, older) in numbered_files(&self.folder, ".mcap").iter().rev().filter(|(_, path)| *path != self.path) {
+        for (_, older) in
+            numbered_files(&self.folder, ".mcap").iter().rev().filter(|(_, path)| *path != self.path)
+        {
             total += fs::metadata(older).map_or(0, |file| file.len());
             if total > self.most_bytes {
                 fs::remove_file(older)?;
@@ -212,8 +246,12 @@ impl Files {
 
 /// The profile and the stages that a black-box recording was made with; `None` for any other recording.
 pub fn carried_setup(recording: &Recording) -> Result<Option<(Profile, BTreeSet<Stage>)>> {
-    let Some((source, stages)) = recording.note("profile").zip(recording.note("stages")) else { return Ok(None) };
-    let read_dbc = |index, _: &Path| Ok(recording.note(&format!("dbc.{index}")).context("its DBC is missing")?.to_owned());
+    let Some((source, stages)) = recording.note("profile").zip(recording.note("stages")) else {
+        return Ok(None);
+    };
+    let read_dbc = |index, _: &Path| {
+        Ok(recording.note(&format!("dbc.{index}")).context("its DBC is missing")?.to_owned())
+    };
     let mut profile = profile::parse(source, "its profile", read_dbc)?;
     // That file is on the vehicle, and a recording does not get to choose what is read here.
     profile.localization.calibration = None;

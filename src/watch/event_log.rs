@@ -32,11 +32,20 @@ pub struct Entry {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Happening {
-    Raised { fault: Fault },
-    Cleared { fault: Fault },
-    State { state: State, exit_code: u8 },
+    Raised {
+        fault: Fault,
+    },
+    Cleared {
+        fault: Fault,
+    },
+    State {
+        state: State,
+        exit_code: u8,
+    },
     /// A fallback, a command or a saved black box.
-    Note { text: String },
+    Note {
+        text: String,
+    },
 }
 
 impl Entry {
@@ -53,11 +62,17 @@ impl Entry {
             Happening::Raised { fault: root @ Fault { caused_by: None, .. } } => {
                 format!("{}{INDENT}To do: {}", text::headline(root, INDENT, style), printable(&root.remedy))
             }
-            Happening::Raised { fault } => style.paint(Tone::Faint, &format!("       and so {}", subject(fault))),
+            Happening::Raised { fault } => {
+                style.paint(Tone::Faint, &format!("       and so {}", subject(fault)))
+            }
             Happening::Cleared { fault } => format!("clear  {}", subject(fault)),
-            Happening::State { state: State::Starting, .. } => style.paint(Tone::Caution, "NOT READY") + " (gathering evidence)",
+            Happening::State { state: State::Starting, .. } => {
+                style.paint(Tone::Caution, "NOT READY") + " (gathering evidence)"
+            }
             Happening::State { state, exit_code: 0 } => style.paint(state.tone(), state.words()),
-            Happening::State { state, exit_code } => style.paint(state.tone(), state.words()) + &format!(" (exit code {exit_code})"),
+            Happening::State { state, exit_code } => {
+                style.paint(state.tone(), state.words()) + &format!(" (exit code {exit_code})")
+            }
             Happening::Note { text } => printable(text).into_owned(),
         };
         format!("{:>8.2} s  {what}\n", self.at_s)

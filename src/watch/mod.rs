@@ -57,12 +57,18 @@ pub struct Watchdog {
 impl Watchdog {
     pub fn new(engine: Engine, mut vehicle: Box<dyn Vehicle>, options: Options) -> Result<Self> {
         let start_wall_s = vehicle.wall_s() - vehicle.now_s();
-        let black_box = options.folder.as_ref().map(|folder| BlackBox::new(&folder.join("black-box"), &engine)).transpose()?;
+        let black_box = options
+            .folder
+            .as_ref()
+            .map(|folder| BlackBox::new(&folder.join("black-box"), &engine))
+            .transpose()?;
         let event_log = options.folder.map(|folder| {
             let mut log = EventLog::new(&folder);
             Worker::start("the event log", move |entry| log.append(&entry))
         });
-        let prometheus = options.prometheus_file.map(|path| Worker::start("the metrics", move |snapshot| prometheus::write(&path, &snapshot)));
+        let prometheus = options
+            .prometheus_file
+            .map(|path| Worker::start("the metrics", move |snapshot| prometheus::write(&path, &snapshot)));
         let ros_output = RosOutput::new(engine.profile());
         ros_output.advertisements().for_each(|action| vehicle.act(action));
         Ok(Self {
@@ -135,7 +141,10 @@ impl Watchdog {
                 return;
             }
             self.output_s = now_s;
-            self.ros_output.diagnostics(&snapshot, wall_s).into_iter().for_each(|action| self.vehicle.act(action));
+            self.ros_output
+                .diagnostics(&snapshot, wall_s)
+                .into_iter()
+                .for_each(|action| self.vehicle.act(action));
             if let Some(prometheus) = &self.prometheus {
                 prometheus.send(snapshot);
             }
@@ -160,15 +169,26 @@ impl Watchdog {
 
     pub fn obey(&mut self, command: Command) -> Reply {
         let outcome = match command {
-            Command::Status => return Reply::Status(Box::new(Snapshot { events: self.recent.clone().into(), ..self.snapshot() })),
+            Command::Status => {
+                return Reply::Status(Box::new(Snapshot {
+                    events: self.recent.clone().into(),
+                    ..self.snapshot()
+                }));
+            }
             Command::Acknowledge => self.fallbacks.acknowledge(&self.engine),
             Command::Check => {
                 self.engine.restart_stages();
                 Ok("the check runs again".into())
             }
-            Command::Sweep if self.fallbacks.stop().is_some() => Err("acknowledge the stop before a sweep".into()),
-            Command::Sweep if self.engine.request_sweep() => Ok("the sweep begins once standstill is proven".into()),
-            Command::Sweep => Err("this run has no sweep: the profile lacks one, or the steering stage is left out".into()),
+            Command::Sweep if self.fallbacks.stop().is_some() => {
+                Err("acknowledge the stop before a sweep".into())
+            }
+            Command::Sweep if self.engine.request_sweep() => {
+                Ok("the sweep begins once standstill is proven".into())
+            }
+            Command::Sweep => {
+                Err("this run has no sweep: the profile lacks one, or the steering stage is left out".into())
+            }
             Command::Mark => self.mark(),
         };
         match outcome {

@@ -27,23 +27,46 @@ fn render(snapshot: &Snapshot) -> String {
     };
     let only = |value: f64| vec![(String::new(), value)];
     metric("ready", "gauge", "Whether the vehicle is fit to drive.", only(report.ready.into()));
-    metric("exit_code", "gauge", "The bitmask of the stages with root causes.", only(report.exit_code.into()));
+    metric(
+        "exit_code",
+        "gauge",
+        "The bitmask of the stages with root causes.",
+        only(report.exit_code.into()),
+    );
     metric("armed", "gauge", "Whether the fallbacks act.", only(snapshot.armed.into()));
     metric("stopped", "gauge", "Whether a stop is latched.", only(snapshot.stop.is_some().into()));
-    metric("uptime_seconds", "gauge", "If this stands still, the rest is stale.", only(report.seconds.round()));
+    metric(
+        "uptime_seconds",
+        "gauge",
+        "If this stands still, the rest is stale.",
+        only(report.seconds.round()),
+    );
     let raised = report.faults.len() + report.faults_forgotten;
     metric("faults_total", "counter", "Faults raised since the start.", only(raised as f64));
 
     let stages = report.stages.iter().filter(|stage| stage.status != Status::Skipped);
-    let passing = stages.map(|stage| (format!("{{stage=\"{}\"}}", stage.id), matches!(stage.status, Status::Ok | Status::Warn).into()));
+    let passing = stages.map(|stage| {
+        (format!("{{stage=\"{}\"}}", stage.id), matches!(stage.status, Status::Ok | Status::Warn).into())
+    });
     metric("stage_ok", "gauge", "Whether a stage passes.", passing.collect());
     let faults = report.faults.iter().filter(|fault| fault.is_active()).map(|fault| {
         let severity = if fault.is_error() { "error" } else { "warn" };
         let (kind, subject) = (fault.kind.id(), label(fault.subject.as_str()));
-        format!("{{kind=\"{kind}\",subject=\"{subject}\",severity=\"{severity}\",root=\"{}\"}}", fault.is_root())
+        format!(
+            "{{kind=\"{kind}\",subject=\"{subject}\",severity=\"{severity}\",root=\"{}\"}}",
+            fault.is_root()
+        )
     });
-    metric("fault", "gauge", "An active fault.", faults.collect::<BTreeSet<_>>().into_iter().map(|labels| (labels, 1.0)).collect());
-    let counts = report.signals.iter().map(|signal| (format!("{{subject=\"{}\"}}", label(signal.subject.as_str())), signal.count as f64));
+    metric(
+        "fault",
+        "gauge",
+        "An active fault.",
+        faults.collect::<BTreeSet<_>>().into_iter().map(|labels| (labels, 1.0)).collect(),
+    );
+    let counts = report
+        .signals
+        .iter()
+        .map(|signal| (format!("{{subject=\"{}\"}}", label(signal.subject.as_str())), signal.count as f64));
     metric("messages_total", "counter", "Frames or messages received.", counts.collect());
     out
 }

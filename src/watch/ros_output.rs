@@ -29,7 +29,11 @@ pub struct RosOutput {
 }
 
 fn publish(topic: &str, type_name: &str, value: &impl serde::Serialize) -> Action {
-    Action::Publish(Publication { topic: topic.into(), type_name: type_name.into(), cdr: message::encode(value) })
+    Action::Publish(Publication {
+        topic: topic.into(),
+        type_name: type_name.into(),
+        cdr: message::encode(value),
+    })
 }
 
 impl RosOutput {
@@ -39,9 +43,12 @@ impl RosOutput {
     }
 
     pub fn advertisements(&self) -> impl Iterator<Item = Action> {
-        let own = [(DIAGNOSTICS_TOPIC, message::DIAGNOSTICS), (HEARTBEAT_TOPIC, HEARTBEAT_TYPE)].into_iter().filter(|_| self.is_enabled);
+        let own = [(DIAGNOSTICS_TOPIC, message::DIAGNOSTICS), (HEARTBEAT_TOPIC, HEARTBEAT_TYPE)]
+            .into_iter()
+            .filter(|_| self.is_enabled);
         let pose = self.pose_topic.as_deref().map(|topic| (topic, message::POSE_STAMPED));
-        own.chain(pose).map(|(topic, type_name)| Action::Advertise { topic: topic.into(), type_name: type_name.into() })
+        own.chain(pose)
+            .map(|(topic, type_name)| Action::Advertise { topic: topic.into(), type_name: type_name.into() })
     }
 
     /// One status for the whole, and one for each stage.
@@ -72,7 +79,10 @@ impl RosOutput {
                 Status::Blocked => STALE,
             };
             let faults = report.faults.iter().filter(|fault| fault.is_active() && fault.stage == stage.id);
-            let values = faults.map(|fault| KeyValue { key: fault.subject.to_string(), value: fault.message.replace('\0', " ") });
+            let values = faults.map(|fault| KeyValue {
+                key: fault.subject.to_string(),
+                value: fault.message.replace('\0', " "),
+            });
             let words = format!("{} {}", text::state_word(stage), text::stage_detail(stage, None));
             status.push(entry(stage.id.id(), level, words.trim_end().into(), values.collect()));
         }
@@ -85,11 +95,18 @@ impl RosOutput {
         if is_due {
             self.beat_s = engine.now_s();
         }
-        let beat = self.exit_code.filter(|_| is_due && self.is_enabled).map(|code| publish(HEARTBEAT_TOPIC, HEARTBEAT_TYPE, &code));
+        let beat = self
+            .exit_code
+            .filter(|_| is_due && self.is_enabled)
+            .map(|code| publish(HEARTBEAT_TOPIC, HEARTBEAT_TYPE, &code));
         let pose = self.pose_topic.as_ref().filter(|_| is_due).and_then(|topic| {
             let pose = engine.reference_pose()?;
             let pose = Pose::planar(pose.translation.x, pose.translation.y, pose.rotation.angle());
-            Some(publish(topic, message::POSE_STAMPED, &PoseStamped { header: Header::new(wall_s, REFERENCE_FRAME), pose }))
+            Some(publish(
+                topic,
+                message::POSE_STAMPED,
+                &PoseStamped { header: Header::new(wall_s, REFERENCE_FRAME), pose },
+            ))
         });
         beat.into_iter().chain(pose)
     }

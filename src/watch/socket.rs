@@ -46,9 +46,14 @@ pub enum Reply {
 /// Where this user's watchdog listens.
 pub fn default_path() -> PathBuf {
     let user = nix::unistd::geteuid();
-    let runtime = || path_from_env("XDG_RUNTIME_DIR").map_or_else(crate::report::store::state_dir, |folder| folder.join("scrutineer"));
+    let runtime = || {
+        path_from_env("XDG_RUNTIME_DIR")
+            .map_or_else(crate::report::store::state_dir, |folder| folder.join("scrutineer"))
+    };
     let folder = || path_from_env("RUNTIME_DIRECTORY").or_else(|| (!user.is_root()).then(runtime));
-    path_from_env("SCRUTINEER_SOCKET").or_else(|| Some(folder()?.join("watch.sock"))).unwrap_or(SYSTEM_SOCKET.into())
+    path_from_env("SCRUTINEER_SOCKET")
+        .or_else(|| Some(folder()?.join("watch.sock")))
+        .unwrap_or(SYSTEM_SOCKET.into())
 }
 
 type Request = (Command, mpsc::Sender<Reply>);
@@ -73,15 +78,22 @@ impl Server {
             bail!("{}: it exists, and is no socket", failed());
         }
         // Bound in a private folder, so that nobody can connect before only the owner and its group may.
-        let private = tempfile::Builder::new().rand_bytes(3).permissions(Permissions::from_mode(0o700)).tempdir_in(folder).with_context(failed)?;
+        let private = tempfile::Builder::new()
+            .rand_bytes(3)
+            .permissions(Permissions::from_mode(0o700))
+            .tempdir_in(folder)
+            .with_context(failed)?;
         let hidden = private.path().join("s");
         let listener = UnixListener::bind(&hidden).with_context(failed)?;
-        fs::set_permissions(&hidden, Permissions::from_mode(0o660)).and_then(|()| fs::rename(&hidden, path)).with_context(failed)?;
+        fs::set_permissions(&hidden, Permissions::from_mode(0o660))
+            .and_then(|()| fs::rename(&hidden, path))
+            .with_context(failed)?;
 
         let (sender, requests) = mpsc::channel();
         std::thread::spawn(move || {
             let sender = Arc::new(sender);
-            for stream in listener.incoming().flatten().filter(|_| Arc::strong_count(&sender) <= MOST_CLIENTS) {
+            for stream in listener.incoming().flatten().filter(|_| Arc::strong_count(&sender) <= MOST_CLIENTS)
+            {
                 let sender = sender.clone();
                 let _ = std::thread::Builder::new().spawn(move || serve(&stream, &sender));
             }
@@ -137,12 +149,16 @@ pub struct Client {
 impl Client {
     /// Without a path: this user's watchdog, or else the system's.
     pub fn connect(path: Option<&Path>) -> Result<Self> {
-        let own = Some(default_path()).filter(|own| own.exists() || path_from_env("SCRUTINEER_SOCKET").is_some());
+        let own =
+            Some(default_path()).filter(|own| own.exists() || path_from_env("SCRUTINEER_SOCKET").is_some());
         let path = path.map(Path::to_owned).or(own).unwrap_or(SYSTEM_SOCKET.into());
         let stream = match UnixStream::connect(&path) {
             Ok(stream) => stream,
             Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => {
-                bail!("{} is only for the watchdog's owner and group; use sudo, or join that group", path.display())
+                bail!(
+                    "{} is only for the watchdog's owner and group; use sudo, or join that group",
+                    path.display()
+                )
             }
             Err(_) => bail!(
                 "no watchdog is running on {}; start one with `systemctl start scrutineer-watch`, `scrutineer watch --profile P` or `scrutineer watch --sim`",
@@ -155,7 +171,9 @@ impl Client {
     }
 
     pub fn ask(&mut self, command: Command) -> Result<Reply> {
-        let line = write_line(self.reader.get_ref(), &command).and_then(|()| read_line(&mut self.reader, MOST_REPLY_BYTES));
-        serde_json::from_str(&line.context("the watchdog does not answer")?).context("the watchdog is of another version; restart it")
+        let line = write_line(self.reader.get_ref(), &command)
+            .and_then(|()| read_line(&mut self.reader, MOST_REPLY_BYTES));
+        serde_json::from_str(&line.context("the watchdog does not answer")?)
+            .context("the watchdog is of another version; restart it")
     }
 }

@@ -70,11 +70,21 @@ impl Snapshot {
     pub fn render(&self, style: Style) -> String {
         let report = &self.report;
         let code = if report.ready { String::new() } else { format!(" (exit code {})", report.exit_code) };
-        let (verdict, arming) = (style.paint(self.state.tone(), self.state.words()), if self.armed { "armed" } else { "not armed" });
-        let mut out = format!("{verdict}{code}  {}, watched for {:.0} s, fallbacks {arming}\n\n", printable(&report.vehicle), report.seconds);
+        let (verdict, arming) = (
+            style.paint(self.state.tone(), self.state.words()),
+            if self.armed { "armed" } else { "not armed" },
+        );
+        let mut out = format!(
+            "{verdict}{code}  {}, watched for {:.0} s, fallbacks {arming}\n\n",
+            printable(&report.vehicle),
+            report.seconds
+        );
         if let Some(cause) = &self.stop {
             let (stopped, subject) = (style.paint(Tone::Bad, "STOPPED"), printable(cause.subject.as_str()));
-            out += &format!("{stopped} because of {subject} [{}]. Release it with `scrutineer acknowledge`.\n\n", cause.kind.id());
+            out += &format!(
+                "{stopped} because of {subject} [{}]. Release it with `scrutineer acknowledge`.\n\n",
+                cause.kind.id()
+            );
         }
         out + &text::stages(report, style) + &text::causes(&report.active_causes(), style)
     }

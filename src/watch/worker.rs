@@ -15,7 +15,10 @@ pub struct Worker<Job> {
 
 impl<Job: Send + 'static> Worker<Job> {
     /// A failure is logged once, and again only after a success. `what` names what was being written.
-    pub fn start(what: &'static str, mut work: impl FnMut(Job) -> anyhow::Result<()> + Send + 'static) -> Self {
+    pub fn start(
+        what: &'static str,
+        mut work: impl FnMut(Job) -> anyhow::Result<()> + Send + 'static,
+    ) -> Self {
         let (jobs, queue) = mpsc::sync_channel(QUEUE);
         let (alive, finished) = mpsc::channel();
         std::thread::spawn(move || {
