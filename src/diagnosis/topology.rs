@@ -100,8 +100,8 @@ impl Topology {
             for frame in &bus.frames {
                 let subject = profile.frame_subject(frame.id, Some(&bus.interface));
                 self.link(&subject, &link);
-                if let Some(node) = &frame.node {
-                    self.link(subject, Subject::node(node));
+                for node in &frame.nodes {
+                    self.link(&subject, Subject::node(node));
                 }
             }
         }

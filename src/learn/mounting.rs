@@ -10,8 +10,8 @@ use crate::signal::message::Imu;
 const BIN_S: f64 = 0.25;
 const MOST_BINS: usize = 8000;
 const GRAVITY_MPS2: std::ops::Range<f64> = 7.0..12.5;
-/// The accelerations must follow the odometry at least this well to show which way is forward.
-const LEAST_CORRELATION: f64 = 0.3;
+/// The accelerations show which way is forward if they follow the odometry's by this many times what chance would give.
+const LEAST_SIGNIFICANCE: f64 = 4.0;
 
 /// Means of a vector over successive short intervals.
 #[derive(Clone, Default)]
@@ -88,6 +88,6 @@ impl ImuEvidence {
             power += Vector2::new(felt.norm_squared(), expected.norm_squared());
         }
         let correlation = f64::hypot(along, across) / power.product().sqrt();
-        (correlation > LEAST_CORRELATION).then(|| (across.atan2(along) / FRAC_PI_2).round() * FRAC_PI_2 + 0.0)
+        (correlation > LEAST_SIGNIFICANCE / (self.acceleration.0.len() as f64).sqrt()).then(|| (across.atan2(along) / FRAC_PI_2).round() * FRAC_PI_2 + 0.0)
     }
 }

@@ -35,8 +35,8 @@ pub struct Feed {
     /// A pause of everything that lasts this long is a loss, no longer a stall.
     pub limit_s: f64,
     pub last_s: Option<f64>,
-    /// When the last stall ended.
-    pub resumed_s: f64,
+    /// Before this, scrutineer was not running, or the recording was paused.
+    listening_since_s: f64,
     /// The end and the length of the last stall that would have set off an alarm.
     pub long_stall: Option<(f64, f64)>,
     /// Its file has run out while the other goes on.
@@ -51,7 +51,7 @@ impl Feed {
             streams: Vec::new(),
             limit_s,
             last_s: None,
-            resumed_s: 0.0,
+            listening_since_s: 0.0,
             long_stall: None,
             has_ended: false,
             stall_s: 0.0,
@@ -80,7 +80,7 @@ impl Feed {
     pub fn pardon_all(&mut self, at_s: f64) {
         self.streams.iter_mut().for_each(|stream| stream.pardoned_s = at_s);
         self.last_s = self.last_s.map(|_| at_s);
-        self.resumed_s = at_s;
+        self.listening_since_s = at_s;
     }
 
     /// The pause that the loss of the fastest stream alone cannot explain.
@@ -93,23 +93,16 @@ impl Feed {
     }
 
     fn end_stall(&mut self, began_s: f64, at_s: f64) {
-        if at_s - began_s < self.limit_s || self.heard().count() > 1 {
-            // Only once for each silence, or a slow survivor's ordinary pauses would excuse a dead stream for ever.
-            let was_alive = |stream: &&mut Stream| {
-                stream
-                    .last_s
-                    .is_some_and(|last_s| last_s >= stream.pardoned_s && began_s - last_s <= stream.timeout_s)
-            };
-            let mut would_alarm = 0;
-            for stream in self.streams.iter_mut().filter(was_alive) {
-                stream.pardoned_s = at_s;
-                would_alarm += usize::from(at_s - began_s > stream.timeout_s);
-            }
-            if would_alarm > 0 && at_s - began_s < self.limit_s {
+        // Only once for each silence, or a slow survivor's ordinary pauses would excuse a dead stream.
+        let was_alive = |stream: &&mut Stream| {
+            stream.last_s.is_some_and(|last_s| last_s >= stream.pardoned_s && began_s - last_s <= stream.timeout_s)
+        };
+        for stream in self.streams.iter_mut().filter(was_alive) {
+            stream.pardoned_s = at_s;
+            if (stream.timeout_s..self.limit_s).contains(&(at_s - began_s)) {
                 self.long_stall = Some((at_s, at_s - began_s));
             }
         }
-        self.resumed_s = at_s;
     }
 
     pub fn heard(&self) -> impl Iterator<Item = &Stream> {
@@ -128,8 +121,11 @@ impl Feed {
 
     /// For how long a stream has provably been silent.
     pub fn silence_s(&self, stream: &Stream, now_s: f64) -> Option<f64> {
-        let witnessed_s = if self.is_lost(now_s) { now_s } else { self.last_s? };
-        Some(witnessed_s - stream.last_s?.max(stream.pardoned_s))
+        let last_s = stream.last_s?;
+        // However the rest of the feed fares, a stall excuses only so much.
+        let true_silence_s = now_s - last_s.max(self.listening_since_s);
+        let witnessed_s = self.last_s? - last_s.max(stream.pardoned_s);
+        Some(if true_silence_s > self.limit_s { true_silence_s } else { witnessed_s })
     }
 
     pub fn is_suspect(&self, stream: &Stream, now_s: f64) -> bool {

@@ -90,7 +90,7 @@ impl Heartbeats {
                     min_rate_hz: MIN_RATE_SHARE * 1e3 / period_ms,
                     timeout_s: frame_timeout_s(frame, period_ms),
                     optional: frame.optional,
-                    of_required_node: frame.node.is_some(),
+                    of_required_node: !frame.nodes.is_empty(),
                     last_s: None,
                     pardoned_s: 0.0,
                     cadence: Default::default(),

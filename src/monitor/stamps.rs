@@ -16,6 +16,8 @@ const AHEAD_ERROR_S: f64 = 1.0;
 /// A clock step or a restarted driver goes back once. This many steps back, each soon after the last, is a fault.
 const DISORDER_COUNT: u32 = 5;
 const DISORDER_GAP_S: f64 = 2.0;
+/// When this many topics, and nearly all, lag at once, the road is to blame and not each sensor.
+const LAGGING_TOGETHER: usize = 4;
 
 struct Watched {
     subject: Subject,
@@ -25,6 +27,8 @@ struct Watched {
     last: Option<(f64, f64, Option<f64>)>,
     /// When stamps last went back, by how much, and how often of late.
     disorder: Option<(f64, f64, u32)>,
+    /// Since when every message has been too old.
+    late_since_s: Option<f64>,
     wrong_frame: Streak,
     unreadable: Streak,
 }
@@ -45,14 +49,12 @@ impl Stamps {
             let channel = decoder.topic_channel(name);
             stamps.places.resize(stamps.places.len().max(channel + 1), None);
             stamps.places[channel] = Some(stamps.watched.len());
-            let (last, disorder, wrong_frame, unreadable) = Default::default();
+            let (last, disorder, late_since_s, wrong_frame, unreadable) = Default::default();
             let (max_age_s, frame_id) = (topic.max_age_s.unwrap_or(usual_s), topic.frame_id);
             stamps.watched.push(Watched {
                 subject: name.into(),
                 max_age_s,
-                frame_id,
-                last,
-                disorder,
+                frame_id, last, disorder, late_since_s,
                 wrong_frame,
                 unreadable,
             });
@@ -87,9 +89,12 @@ impl Monitor for Stamps {
         }
         topic.last =
             Some((at_s, stamp_s, input.decoded.age_s.filter(|_| !input.decoded.has_simulation_time())));
+        let is_late = topic.last.and_then(|last| last.2).is_some_and(|age_s| age_s > topic.max_age_s);
+        topic.late_since_s = is_late.then(|| topic.late_since_s.unwrap_or(at_s));
     }
 
     fn assess(&mut self, context: &Context, findings: &mut Findings) {
+        let (mut stamped, mut lagging, mut late) = (0, 0, 0);
         for topic in &mut self.watched {
             let subject = &topic.subject;
             topic.unreadable.report(Kind::Unreadable, subject, 3, 0.2, findings);
@@ -109,14 +114,26 @@ impl Monitor for Stamps {
             if context.now_s - heard_s > topic.max_age_s.max(FRESH_S) || !topic.max_age_s.is_finite() {
                 continue;
             }
-            if age_s > topic.max_age_s {
-                let message = format!("its stamps are {age_s:.2} s old on arrival");
-                findings.push(Finding::error(Kind::Late, subject, message).after(AGE_HOLD_S));
+            stamped += 1;
+            if let Some(since_s) = topic.late_since_s {
+                // Only messages prove it: the last one before a stall says nothing of those that follow.
+                let has_lasted = heard_s - since_s >= AGE_HOLD_S;
+                (lagging, late) = (lagging + 1, late + usize::from(has_lasted));
+                if has_lasted {
+                    findings.push(Finding::error(Kind::Late, subject, format!("its stamps are {age_s:.2} s old on arrival")));
+                } else {
+                    findings.doubt(context.ledger.topology().home_of(Kind::Late, subject).0, subject);
+                }
             } else if -age_s > AHEAD_WARNING_S {
                 let severity = Severity::error_if(-age_s > AHEAD_ERROR_S.max(topic.max_age_s));
                 let message = format!("its stamps are {:.2} s ahead of the clock", -age_s);
                 findings.push(Finding::new(severity, Kind::FutureStamp, subject, message).after(AGE_HOLD_S));
             }
+        }
+        if late > 0 && lagging >= LAGGING_TOGETHER && 4 * lagging >= 3 * stamped {
+            let remedy = "Check the network and the load on the computers, and that their clocks agree.".to_owned();
+            let message = format!("{lagging} topics arrive late together");
+            findings.push(Finding::error(Kind::Late, Subject::TOPICS, message).remedy(Some(remedy)));
         }
     }
 }

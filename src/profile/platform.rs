@@ -45,8 +45,9 @@ pub struct ExpectedFrame {
     pub id: u32,
     /// The ECU that sends it, as messages should name it.
     pub sender: Option<String>,
-    /// The ROS node whose output it is, for a frame that this computer sends.
-    pub node: Option<String>,
+    /// For a frame that this computer sends: the ROS nodes without which it stops.
+    #[serde(default)]
+    pub nodes: Vec<String>,
     /// How often it comes. Without it the frame is an event, and is never missed.
     pub period_ms: Option<f64>,
     /// The longest healthy silence. Without it, 3.5 periods, and at least 200 ms.

@@ -10,6 +10,7 @@ mod nodes;
 mod outbox;
 mod paced;
 mod sensors;
+pub mod trial;
 
 pub use course::Manoeuvre;
 pub use fault::{Injection, SimFault, Symptom};

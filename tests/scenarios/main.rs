@@ -1,0 +1,9 @@
+//! The engine against the simulated kart: every fault, many seeds, and long healthy runs.
+
+mod fallbacks;
+mod faults;
+mod healthy;
+mod rig;
+mod rules;
+mod startup;
+mod sweep;
