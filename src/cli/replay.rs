@@ -36,6 +36,9 @@ pub struct Inputs {
     /// A file from `calibrate drive`, in place of the profile's
     #[arg(long, value_name = "FILE")]
     calibration: Option<PathBuf>,
+    /// Match LiDAR scans as a further witness, as `scan_matching` in the profile does
+    #[arg(long)]
+    scan_matching: bool,
     /// Let warnings set the exit code too
     #[arg(long)]
     strict: bool,
@@ -60,6 +63,7 @@ impl Inputs {
             dbc: self.dbc,
             profile,
             calibration: self.calibration,
+            scan_matching: self.scan_matching,
             strict: self.strict,
         })
     }

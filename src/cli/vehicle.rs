@@ -46,6 +46,9 @@ pub struct VehicleArgs {
     /// Read candump lines from this command, as in "ssh kart candump -L can0"
     #[arg(long, value_name = "CMD")]
     pub can_command: Option<String>,
+    /// Match LiDAR scans as a further witness, as `scan_matching` in the profile does
+    #[arg(long)]
+    scan_matching: bool,
     /// Let warnings set the exit code too
     #[arg(long)]
     strict: bool,
@@ -66,7 +69,10 @@ pub struct SimUse {
 impl VehicleArgs {
     /// Everything is validated before anything on the vehicle is touched.
     pub fn engine(&self, mode: Mode) -> Result<Engine> {
-        let profile = self.profile()?;
+        let mut profile = self.profile()?;
+        if self.scan_matching {
+            profile.match_scans()?;
+        }
         let runs_on_host =
             !self.sim && (self.ros_local || profile.ros.as_ref().is_some_and(|ros| ros.container.is_none()));
         let patience = Patience::live(

@@ -209,16 +209,22 @@ impl Ledger {
         if cause.severity < effect.severity {
             return false;
         }
-        let can_cause = cause.kind.entry().effect == Effect::Outage || effect.kind.entry().effect == Effect::BadData;
+        let can_cause =
+            cause.kind.entry().effect == Effect::Outage || effect.kind.entry().effect == Effect::BadData;
         if cause.subject == effect.subject {
             // One broken part is one fault, however many ways it shows. Mere warnings stand alone.
-            return can_cause && cause.is_error() && cause.kind != effect.kind && cause.raised_s <= effect.raised_s;
+            return can_cause
+                && cause.is_error()
+                && cause.kind != effect.kind
+                && cause.raised_s <= effect.raised_s;
         }
         let is_stamp = matches!(effect.kind, Kind::Late | Kind::FutureStamp | Kind::StampOrder);
         match cause.kind {
             Kind::ClockStep => is_stamp,
             // Delay on all topics does not account for what is in them.
-            Kind::Late | Kind::Stall if cause.subject.as_str() == Subject::TOPICS => is_stamp || effect.kind == Kind::Jitter,
+            Kind::Late | Kind::Stall if cause.subject.as_str() == Subject::TOPICS => {
+                is_stamp || effect.kind == Kind::Jitter
+            }
             _ => can_cause && self.topology.ancestors(&effect.subject).contains(&&cause.subject),
         }
     }

@@ -15,6 +15,7 @@ const RAGGED_END_S: f64 = 1.0;
 impl Engine {
     /// Waits for the next tick, feeds what has happened, judges it, and acts. `tap` sees each event.
     pub fn step(&mut self, vehicle: &mut dyn Vehicle, extra: &[Finding], mut tap: impl FnMut(&Input)) {
+        self.is_real_time = vehicle.is_real_time();
         let mut events = std::mem::take(&mut self.inbox);
         vehicle.advance(self.now_s + TICK_S, &mut events);
         let now_s = vehicle.now_s();

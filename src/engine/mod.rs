@@ -63,6 +63,7 @@ pub struct Engine {
     mode: Mode,
     strict: bool,
     now_s: f64,
+    is_real_time: bool,
     decoder: Decoder,
     heartbeats: Heartbeats,
     monitors: Vec<Box<dyn Monitor>>,
@@ -95,6 +96,7 @@ impl Engine {
             mode,
             strict,
             now_s: 0.0,
+            is_real_time: false,
             monitors: monitor::all(profile, &mut decoder),
             decoder,
             heartbeats,
@@ -244,6 +246,7 @@ impl Engine {
             heartbeats: &self.heartbeats,
             patience: &self.patience,
             graph: self.graph.as_ref(),
+            is_real_time: self.is_real_time,
             sweeping: self.sweep.as_ref().is_some_and(Sweep::is_moving),
         };
         self.findings.clear();

@@ -24,6 +24,7 @@ pub struct Request {
     /// Without one, the profile that a black box carries, or else one inferred from the data.
     pub profile: Option<Profile>,
     pub calibration: Option<PathBuf>,
+    pub scan_matching: bool,
     pub strict: bool,
 }
 
@@ -48,6 +49,9 @@ impl Replay {
         };
         if let Some(dbc) = &request.dbc {
             use_dbc(&mut profile, dbc, request.profile.is_none() && carried.is_none())?;
+        }
+        if request.scan_matching {
+            profile.match_scans()?;
         }
         let stages = carried.map_or_else(|| stages_held(&recording), |(_, stages)| stages);
         if request.profile.is_some() && !stages.iter().any(|&stage| profile.has_stage(stage)) {

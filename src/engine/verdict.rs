@@ -80,7 +80,11 @@ impl Engine {
         };
         match report.status {
             Status::Failed => {
-                report.code = own().filter(|fault| fault.is_error()).fold(0, |code, fault| code | fault.code)
+                // What merely follows from another subject's fault says nothing of its own bit.
+                let is_cause = |fault: &&&Fault| {
+                    fault.is_error() && fault.caused_by.as_ref().is_none_or(|cause| *cause == fault.subject)
+                };
+                report.code = own().filter(is_cause).fold(0, |code, fault| code | fault.code)
             }
             Status::Warn => report.code = own().fold(0, |code, fault| code | fault.code),
             Status::Blocked => report.blocked_by = dependency.or(cause),

@@ -88,6 +88,7 @@ impl ImuEvidence {
             power += Vector2::new(felt.norm_squared(), expected.norm_squared());
         }
         let correlation = f64::hypot(along, across) / power.product().sqrt();
-        (correlation > LEAST_SIGNIFICANCE / (self.acceleration.0.len() as f64).sqrt()).then(|| (across.atan2(along) / FRAC_PI_2).round() * FRAC_PI_2 + 0.0)
+        (correlation > LEAST_SIGNIFICANCE / (self.acceleration.0.len() as f64).sqrt())
+            .then(|| (across.atan2(along) / FRAC_PI_2).round() * FRAC_PI_2 + 0.0)
     }
 }

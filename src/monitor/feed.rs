@@ -36,7 +36,7 @@ pub struct Feed {
     pub limit_s: f64,
     pub last_s: Option<f64>,
     /// Before this, scrutineer was not running, or the recording was paused.
-    listening_since_s: f64,
+    pub listening_since_s: f64,
     /// The end and the length of the last stall that would have set off an alarm.
     pub long_stall: Option<(f64, f64)>,
     /// Its file has run out while the other goes on.
@@ -95,7 +95,9 @@ impl Feed {
     fn end_stall(&mut self, began_s: f64, at_s: f64) {
         // Only once for each silence, or a slow survivor's ordinary pauses would excuse a dead stream.
         let was_alive = |stream: &&mut Stream| {
-            stream.last_s.is_some_and(|last_s| last_s >= stream.pardoned_s && began_s - last_s <= stream.timeout_s)
+            stream
+                .last_s
+                .is_some_and(|last_s| last_s >= stream.pardoned_s && began_s - last_s <= stream.timeout_s)
         };
         for stream in self.streams.iter_mut().filter(was_alive) {
             stream.pardoned_s = at_s;

@@ -153,7 +153,7 @@ impl Heartbeats {
         } else {
             ros.last_s.unwrap_or(last_s)
         };
-        witnessed_s - last_s.max(ros.long_stall.map_or(0.0, |(end_s, _)| end_s))
+        witnessed_s - last_s.max(ros.listening_since_s).max(ros.long_stall.map_or(0.0, |(end_s, _)| end_s))
     }
 
     pub fn watches_topic(&self, name: &str) -> bool {

@@ -28,6 +28,7 @@ mod steering;
 mod wheels;
 mod witness;
 
+pub use bus::wire_bits;
 pub use heartbeat::{Heartbeats, frame_timeout_s, topic_timeout_s};
 pub use patience::Patience;
 
@@ -81,6 +82,8 @@ pub struct Context<'a> {
     pub graph: Option<&'a Graph>,
     /// scrutineer itself is moving the steering.
     pub sweeping: bool,
+    /// Events come at the pace of the real clock, so slow work must not hold up a tick.
+    pub is_real_time: bool,
 }
 
 /// Every monitor that the profile calls for, but for the heartbeats, which the others lean on.

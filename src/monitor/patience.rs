@@ -124,6 +124,11 @@ impl Patience {
         self.overdue(now_s, from_s, timeout_s, wait_s) && (stage != Stage::Ros || self.nodes_overdue(now_s))
     }
 
+    /// A topic that is flowing would have been heard by now.
+    pub fn has_listened(&self, now_s: f64, timeout_s: f64) -> bool {
+        self.connected_s.is_some_and(|connected_s| now_s - connected_s > LEAST_WAIT_S.max(timeout_s))
+    }
+
     fn opened(&self, stage: Stage) -> Option<f64> {
         self.opened_s.get(&stage).copied()
     }

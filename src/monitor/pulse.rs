@@ -42,7 +42,8 @@ pub fn pulse(feed: &Feed, stream: &Stream, context: &Context) -> Pulse {
         // There is no point in waiting for what a known outage keeps away.
         None => {
             context.patience.topic_overdue(now_s, stream.stage, stream.timeout_s)
-                || context.ledger.has_outage_above(&stream.subject)
+                || (context.patience.has_listened(now_s, stream.timeout_s)
+                    && context.ledger.has_outage_above(&stream.subject))
         }
     };
     match (is_silent, feed.is_suspect(stream, now_s)) {

@@ -54,7 +54,10 @@ impl Stamps {
             stamps.watched.push(Watched {
                 subject: name.into(),
                 max_age_s,
-                frame_id, last, disorder, late_since_s,
+                frame_id,
+                last,
+                disorder,
+                late_since_s,
                 wrong_frame,
                 unreadable,
             });
@@ -120,7 +123,11 @@ impl Monitor for Stamps {
                 let has_lasted = heard_s - since_s >= AGE_HOLD_S;
                 (lagging, late) = (lagging + 1, late + usize::from(has_lasted));
                 if has_lasted {
-                    findings.push(Finding::error(Kind::Late, subject, format!("its stamps are {age_s:.2} s old on arrival")));
+                    findings.push(Finding::error(
+                        Kind::Late,
+                        subject,
+                        format!("its stamps are {age_s:.2} s old on arrival"),
+                    ));
                 } else {
                     findings.doubt(context.ledger.topology().home_of(Kind::Late, subject).0, subject);
                 }
@@ -131,7 +138,8 @@ impl Monitor for Stamps {
             }
         }
         if late > 0 && lagging >= LAGGING_TOGETHER && 4 * lagging >= 3 * stamped {
-            let remedy = "Check the network and the load on the computers, and that their clocks agree.".to_owned();
+            let remedy =
+                "Check the network and the load on the computers, and that their clocks agree.".to_owned();
             let message = format!("{lagging} topics arrive late together");
             findings.push(Finding::error(Kind::Late, Subject::TOPICS, message).remedy(Some(remedy)));
         }

@@ -43,6 +43,7 @@ struct Wheel {
 pub struct Wheels {
     wheels: Vec<Wheel>,
     wheelbase_m: Option<f64>,
+    most_steering_rad: f64,
     curvature: f64,
     /// Two wheels that steer by their difference cannot vouch for each other.
     can_compare: bool,
@@ -69,6 +70,10 @@ impl Wheels {
         Self {
             wheels,
             wheelbase_m: vehicle.wheelbase_m,
+            most_steering_rad: profile
+                .steering
+                .as_ref()
+                .map_or(0.0, |steering| 1.2 * steering.limit_deg.to_radians()),
             curvature: 0.0,
             can_compare: vehicle.drive == Drive::Ackermann,
         }
@@ -131,10 +136,10 @@ impl Monitor for Wheels {
     fn observe(&mut self, input: &Input) {
         for reading in &input.decoded.readings {
             match reading.value {
-                Value::Steering { angle_rad } => {
-                    self.curvature = self
-                        .wheelbase_m
-                        .map_or(0.0, |wheelbase_m| angle_rad.clamp(-1.0, 1.0).tan() / wheelbase_m);
+                // An angle beyond the stops is a fault of its own sensor.
+                Value::Steering { angle_rad } if angle_rad.abs() <= self.most_steering_rad => {
+                    self.curvature =
+                        self.wheelbase_m.map_or(0.0, |wheelbase_m| angle_rad.tan() / wheelbase_m);
                 }
                 Value::Wheel(sample) => {
                     let wheel = &mut self.wheels[sample.index];

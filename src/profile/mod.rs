@@ -69,6 +69,13 @@ impl Profile {
         self.topics().iter().find(|topic| topic.name == name)
     }
 
+    /// What `--scan-matching` does.
+    pub fn match_scans(&mut self) -> anyhow::Result<()> {
+        anyhow::ensure!(self.lidar.is_some(), "--scan-matching needs a LiDAR, and there is none");
+        self.localization.scan_matching = true;
+        Ok(())
+    }
+
     pub fn requires_node(&self, name: &str) -> bool {
         let is_it = |node: &String| node.trim_start_matches('/') == name.trim_start_matches('/');
         self.ros.as_ref().is_some_and(|ros| ros.nodes.iter().any(is_it))

@@ -83,7 +83,9 @@ impl Ecus {
                 world.out.send(world.now_s, self.frame(ERROR_FRAME, [("Steering_Error", 1.0)]));
             }
         }
-        if let Some((throttle_mv, angle_deg)) = nodes.actuate(world).filter(|_| !world.has(SimFault::BridgeDead)) {
+        if let Some((throttle_mv, angle_deg)) =
+            nodes.actuate(world).filter(|_| !world.has(SimFault::BridgeDead))
+        {
             let values = [
                 ("Act_ThrottleVoltage", throttle_mv),
                 ("Act_BreakVoltage", IDLE_MV),

@@ -172,6 +172,10 @@ impl Vehicle for Sim {
         self.out.wall_s(self.now_s)
     }
 
+    fn is_real_time(&self) -> bool {
+        false
+    }
+
     fn advance(&mut self, until_s: f64, events: &mut Vec<Event>) {
         while self.steps as f64 * STEP_S <= until_s + 1e-9 {
             self.step();

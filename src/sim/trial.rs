@@ -30,10 +30,15 @@ pub fn run(fault: SimFault, seed: u64) -> Outcome {
     let mut profile = super::profile();
     profile.localization.scan_matching = fault.needs_scan_matching();
     let patience = Patience::live(&profile, None, None);
-    let mut engine = Engine::new(&profile, Settings { mode: Mode::Watch, stages: Stage::ALL.into(), strict: false, patience, calibration: None });
+    let mut engine = Engine::new(
+        &profile,
+        Settings { mode: Mode::Watch, stages: Stage::ALL.into(), strict: false, patience, calibration: None },
+    );
 
     let (mut evidence_s, mut demand_deg) = (None, 0.0);
-    while engine.now_s() < evidence_s.map_or(LONGEST_S, |from_s| from_s + symptom.within_s.unwrap_or(0.0) + AFTERMATH_S) {
+    while engine.now_s()
+        < evidence_s.map_or(LONGEST_S, |from_s| from_s + symptom.within_s.unwrap_or(0.0) + AFTERMATH_S)
+    {
         engine.step(&mut sim, &[], |input| {
             for reading in &input.decoded.readings {
                 if let Value::SteeringDemand { angle_rad } = reading.value {
@@ -42,16 +47,27 @@ pub fn run(fault: SimFault, seed: u64) -> Outcome {
             }
         });
         let since_s = match fault {
-            SimFault::SteeringStuck => ((demand_deg - sim.steering_deg()).abs() >= STUCK_EVIDENCE_DEG).then_some(engine.now_s()),
-            SimFault::ImuFlipped => (sim.truth().1.rotation.angle().to_degrees().abs() >= FLIP_EVIDENCE_DEG).then_some(engine.now_s()),
+            SimFault::SteeringStuck => {
+                ((demand_deg - sim.steering_deg()).abs() >= STUCK_EVIDENCE_DEG).then_some(engine.now_s())
+            }
+            SimFault::ImuFlipped => (sim.truth().1.rotation.angle().to_degrees().abs() >= FLIP_EVIDENCE_DEG)
+                .then_some(engine.now_s()),
             _ => Some(onset_s),
         };
         evidence_s = evidence_s.or(since_s.filter(|_| engine.now_s() >= onset_s));
     }
     let faults = engine.ledger().faults().to_vec();
-    let is_alarm = |found: &&Fault| (found.kind, found.severity, found.subject.as_str()) == (symptom.kind, symptom.severity, symptom.subject);
-    let raised_s = faults.iter().find(is_alarm).map(|alarm| alarm.raised_s).filter(|&raised_s| raised_s >= onset_s);
-    Outcome { onset_s, delay_s: raised_s.zip(evidence_s).map(|(raised_s, evidence_s)| raised_s - evidence_s), faults }
+    let is_alarm = |found: &&Fault| {
+        (found.kind, found.severity, found.subject.as_str())
+            == (symptom.kind, symptom.severity, symptom.subject)
+    };
+    let raised_s =
+        faults.iter().find(is_alarm).map(|alarm| alarm.raised_s).filter(|&raised_s| raised_s >= onset_s);
+    Outcome {
+        onset_s,
+        delay_s: raised_s.zip(evidence_s).map(|(raised_s, evidence_s)| raised_s - evidence_s),
+        faults,
+    }
 }
 
 impl SimFault {

@@ -18,6 +18,11 @@ pub trait Vehicle {
     /// The wall clock in Unix seconds.
     fn wall_s(&self) -> f64;
 
+    /// False for a simulation that runs as fast as it can.
+    fn is_real_time(&self) -> bool {
+        true
+    }
+
     /// Waits until `until_s`, then appends everything that has happened, oldest first.
     fn advance(&mut self, until_s: f64, events: &mut Vec<Event>);
 

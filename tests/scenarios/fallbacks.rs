@@ -21,7 +21,9 @@ fn watchdog(profile: &Profile, rig: &Rig, armed: bool) -> Watchdog {
 fn run_until(watchdog: &mut Watchdog, until_s: f64) -> Vec<String> {
     let mut notes = Vec::new();
     while watchdog.engine().now_s() < until_s {
-        notes.extend(watchdog.step().into_iter().filter_map(|entry| if let Happening::Note { text } = entry.happening { Some(text) } else { None }));
+        notes.extend(watchdog.step().into_iter().filter_map(|entry| {
+            if let Happening::Note { text } = entry.happening { Some(text) } else { None }
+        }));
     }
     notes
 }
@@ -52,8 +54,11 @@ fn an_armed_stop_holds_until_it_is_acknowledged_and_never_while_the_fault_stands
     run_until(&mut watchdog, 20.0);
     let snapshot = watchdog.snapshot();
     assert!(snapshot.report.faults.iter().all(|fault| !fault.is_active()));
-    assert_eq!((snapshot.state, snapshot.report.exit_code, rig.sim.borrow().speed_mps()), (State::NotReady, 32, 0.0));
-    assert_eq!(frames_sent_s(&rig), [], "the HWI's own frames never ceased");
+    assert_eq!(
+        (snapshot.state, snapshot.report.exit_code, rig.sim.borrow().speed_mps()),
+        (State::NotReady, 32, 0.0)
+    );
+    assert_eq!(frames_sent_s(&rig), [0.0; 0], "the HWI's own frames never ceased");
 
     assert!(matches!(watchdog.obey(Command::Acknowledge), Reply::Done(_)));
     run_until(&mut watchdog, 25.0);
@@ -69,7 +74,12 @@ fn the_idle_frame_is_sent_only_while_the_hwis_own_have_ceased() {
     assert_eq!(rig.sim.borrow().speed_mps(), 0.0);
     // 850 mV of throttle and of brake, and nothing else.
     let idle = [0x52, 0x03, 0, 0, 0xA4, 0x06, 0, 0];
-    assert_eq!(rig.times_of(|action| matches!(action, Action::SendFrame(frame) if frame.id == 0x3E8 && frame.data == idle)), sent_s);
+    assert_eq!(
+        rig.times_of(
+            |action| matches!(action, Action::SendFrame(frame) if frame.id == 0x3E8 && frame.data == idle)
+        ),
+        sent_s
+    );
 }
 
 #[test]
@@ -105,7 +115,7 @@ fn a_restart_waits_for_standstill() {
     profile.fallbacks.drain(..2);
     let rolling = Rig::driving(1, &["container_exited@8"]);
     run_until(&mut watchdog(&profile, &rolling, true), 25.0);
-    assert_eq!(restarts_s(&rolling), []);
+    assert_eq!(restarts_s(&rolling), [0.0; 0]);
 }
 
 #[test]
@@ -117,10 +127,13 @@ fn restarts_back_off_and_are_bounded() {
 
 #[test]
 fn a_program_is_run_once_for_each_fault_that_it_answers() {
-    let profile = ap4_with("[[fallback]]\nname = \"horn\"\non = [\"/scan\"]\nrun = [\"horn\", \"$(two words)\"]");
+    let profile =
+        ap4_with("[[fallback]]\nname = \"horn\"\non = [\"/scan\"]\nrun = [\"horn\", \"$(two words)\"]");
     let rig = Rig::standing(1, &["imu_nan@3", "scan_frozen@5..8", "scan_silent@20..23"]);
     run_until(&mut watchdog(&profile, &rig, true), 30.0);
     let actions = rig.actions.borrow();
-    let runs = actions.iter().filter_map(|(_, action)| if let Action::Run { argv, env } = action { Some((&*argv[1], &*env[0].1)) } else { None });
+    let runs = actions.iter().filter_map(|(_, action)| {
+        if let Action::Run { argv, env } = action { Some((&*argv[1], &*env[0].1)) } else { None }
+    });
     assert_eq!(runs.collect::<Vec<_>>(), [("$(two words)", "frozen"), ("$(two words)", "silent")]);
 }

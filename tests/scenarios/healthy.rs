@@ -34,6 +34,10 @@ fn no_manoeuvre_raises_even_a_warning() {
         let (mut rig, mut engine) = (Rig::of(Scenario { seed, manoeuvre, ..Scenario::default() }), watcher());
         rig.run_until(&mut engine, 90.0);
         assert_eq!(engine.ledger().faults(), [], "{manoeuvre:?}");
-        assert_eq!(rig.sim.borrow().has_arrived(), !matches!(manoeuvre, Manoeuvre::Laps | Manoeuvre::Stand), "{manoeuvre:?}");
+        assert_eq!(
+            rig.sim.borrow().has_arrived(),
+            !matches!(manoeuvre, Manoeuvre::Laps | Manoeuvre::Stand),
+            "{manoeuvre:?}"
+        );
     }
 }

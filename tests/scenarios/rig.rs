@@ -23,7 +23,11 @@ pub struct Rig {
 
 impl Rig {
     pub fn driving(seed: u64, faults: &[&str]) -> Self {
-        Self::of(Scenario { seed, faults: faults.iter().map(|fault| fault.parse().unwrap()).collect(), ..Scenario::default() })
+        Self::of(Scenario {
+            seed,
+            faults: faults.iter().map(|fault| fault.parse().unwrap()).collect(),
+            ..Scenario::default()
+        })
     }
 
     pub fn standing(seed: u64, faults: &[&str]) -> Self {
@@ -32,7 +36,12 @@ impl Rig {
     }
 
     pub fn of(scenario: Scenario) -> Self {
-        Self { sim: Rc::new(RefCell::new(Sim::new(&scenario))), actions: Rc::default(), tamper: Rc::new(|_| true), is_deaf: false }
+        Self {
+            sim: Rc::new(RefCell::new(Sim::new(&scenario))),
+            actions: Rc::default(),
+            tamper: Rc::new(|_| true),
+            is_deaf: false,
+        }
     }
 
     pub fn tampering(self, tamper: impl Fn(&mut Event) -> bool + 'static) -> Self {
@@ -43,7 +52,9 @@ impl Rig {
     pub fn published(&self, topic: &str) -> Vec<(f64, Vec<u8>)> {
         let actions = self.actions.borrow();
         let on_topic = actions.iter().filter_map(|(at_s, action)| match action {
-            Action::Publish(publication) if publication.topic == topic => Some((*at_s, publication.cdr.clone())),
+            Action::Publish(publication) if publication.topic == topic => {
+                Some((*at_s, publication.cdr.clone()))
+            }
             _ => None,
         });
         on_topic.collect()
@@ -88,6 +99,10 @@ impl Vehicle for Rig {
         self.sim.borrow().wall_s()
     }
 
+    fn is_real_time(&self) -> bool {
+        false
+    }
+
     fn advance(&mut self, until_s: f64, events: &mut Vec<Event>) {
         self.sim.borrow_mut().advance(until_s, events);
         events.retain_mut(|event| (self.tamper)(event));
@@ -96,8 +111,8 @@ impl Vehicle for Rig {
     fn act(&mut self, action: Action) {
         self.actions.borrow_mut().push((self.now_s(), action.clone()));
         if !self.is_deaf {
- self.sim.borrow_mut().act(action);
-}
+            self.sim.borrow_mut().act(action);
+        }
     }
 }
 
@@ -113,7 +128,8 @@ pub fn watcher() -> Engine {
 /// The AP4's profile, with more TOML at its end.
 pub fn ap4_with(more: &str) -> Profile {
     let source = format!("{}\n{more}", include_str!("../../checks/ap4.toml"));
-    scrutineer::profile::parse(&source, "test", |_, _| Ok(include_str!("../../checks/ap4.dbc").into())).unwrap()
+    scrutineer::profile::parse(&source, "test", |_, _| Ok(include_str!("../../checks/ap4.dbc").into()))
+        .unwrap()
 }
 
 pub fn root_errors(faults: &[Fault]) -> Vec<&Fault> {

@@ -10,7 +10,11 @@ use crate::rig::{Rig, ap4_with, engine_for};
 fn first_fault(rule: &str) -> Option<(Kind, String, Severity, f64)> {
     let mut engine = engine_for(&ap4_with(&format!("[[rule]]\n{rule}")), Mode::Watch, &Stage::ALL);
     Rig::driving(1, &[]).run_until(&mut engine, 20.0);
-    engine.ledger().faults().first().map(|fault| (fault.kind, fault.subject.to_string(), fault.severity, fault.raised_s))
+    engine
+        .ledger()
+        .faults()
+        .first()
+        .map(|fault| (fault.kind, fault.subject.to_string(), fault.severity, fault.raised_s))
 }
 
 #[test]
@@ -21,7 +25,13 @@ fn each_demand_passes_what_meets_it_and_fails_what_does_not() {
         (angle, "min = -22", "min = 1", Kind::OutOfRange, "can:0x7D0"),
         (angle, "max_change_per_s = 100", "max_change_per_s = 5", Kind::TooFastChange, "can:0x7D0"),
         (angle, "frozen_s = 15", "frozen_s = 2", Kind::Frozen, "can:0x7D0"),
-        ("/controller_reverse_mode", "equals = 0", "equals = 1", Kind::UnexpectedValue, "/controller_reverse_mode"),
+        (
+            "/controller_reverse_mode",
+            "equals = 0",
+            "equals = 1",
+            Kind::UnexpectedValue,
+            "/controller_reverse_mode",
+        ),
     ];
     for (signal, met, unmet, kind, subject) in cases {
         assert_eq!(first_fault(&format!("signal = \"{signal}\"\n{met}")), None, "{met}");
@@ -33,8 +43,12 @@ fn each_demand_passes_what_meets_it_and_fails_what_does_not() {
 #[test]
 fn a_rule_can_be_patient_and_a_mere_warning() {
     let rule = "signal = \"/odom.twist.twist.linear.x\"\nmax = 0.7";
-    let (at_once, patient) = (first_fault(rule).unwrap(), first_fault(&format!("{rule}\nfor_s = 3\noptional = true")).unwrap());
-    assert!((2.9..3.4).contains(&(patient.3 - at_once.3)) && patient.2 == Severity::Warn, "{at_once:?} {patient:?}");
+    let (at_once, patient) =
+        (first_fault(rule).unwrap(), first_fault(&format!("{rule}\nfor_s = 3\noptional = true")).unwrap());
+    assert!(
+        (2.9..3.4).contains(&(patient.3 - at_once.3)) && patient.2 == Severity::Warn,
+        "{at_once:?} {patient:?}"
+    );
 }
 
 #[test]

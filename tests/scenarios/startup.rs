@@ -18,7 +18,11 @@ fn stages_that(report: &Report, status: Status) -> Vec<Stage> {
 fn a_healthy_kart_is_ready_with_every_stage_ok() {
     for seed in 0..100 {
         let report = Rig::standing(seed, &[]).check();
-        assert_eq!((report.exit_code, stages_that(&report, Status::Ok).len()), (0, 9), "seed {seed}: {report:#?}");
+        assert_eq!(
+            (report.exit_code, stages_that(&report, Status::Ok).len()),
+            (0, 9),
+            "seed {seed}: {report:#?}"
+        );
     }
 }
 
@@ -29,14 +33,24 @@ fn every_startup_fault_is_the_one_root_cause_and_sets_its_bit() {
         let symptom = fault.symptom();
         for seed in seeds() {
             let report = Rig::standing(seed, &[fault.name()]).check();
-            let roots: Vec<_> = report.faults.iter().filter(|found| found.is_root() && found.severity >= symptom.severity).collect();
+            let roots: Vec<_> = report
+                .faults
+                .iter()
+                .filter(|found| found.is_root() && found.severity >= symptom.severity)
+                .collect();
             // At standstill it is the sweep that finds a stuck steering.
             let kind = if *fault == SimFault::SteeringStuck { Kind::LeftNotReached } else { symptom.kind };
             let is_right = matches!(roots[..], [root] if (root.kind, root.subject.as_str()) == (kind, symptom.subject)
                 && report.exit_code == if symptom.severity == Severity::Error { root.stage.exit_bit() } else { 0 });
             if !is_right || report.seconds > 12.0 {
-                let found: Vec<_> = roots.iter().map(|root| format!("{} {}", root.subject, root.kind.id())).collect();
-                failures.push(format!("{} seed {seed}: exit {} in {:.1} s, {found:?}", fault.name(), report.exit_code, report.seconds));
+                let found: Vec<_> =
+                    roots.iter().map(|root| format!("{} {}", root.subject, root.kind.id())).collect();
+                failures.push(format!(
+                    "{} seed {seed}: exit {} in {:.1} s, {found:?}",
+                    fault.name(),
+                    report.exit_code,
+                    report.seconds
+                ));
             }
         }
     }
@@ -47,7 +61,7 @@ fn every_startup_fault_is_the_one_root_cause_and_sets_its_bit() {
 fn a_failed_stage_has_its_code_and_blocks_its_dependants() {
     let cases: [(&str, Stage, u8, &[Stage]); 9] = [
         ("can_down", Can, 1, &[Ecu, Sensors, Steering]),
-        ("gateway_down", Network, 8 | 16, &[]),
+        ("gateway_down", Network, 8, &[]),
         ("disk_full", Host, 1, &[]),
         ("container_exited", Docker, 8, &[Ros, Sensors, Localization, Steering]),
         ("ecu_silent", Ecu, 1, &[Sensors, Steering]),
@@ -111,7 +125,10 @@ fn a_young_container_is_waited_for_and_an_old_one_is_not() {
 fn wait_caps_the_allowance() {
     let profile = sim::profile();
     let patience = Patience::live(&profile, Some(3.0), None);
-    let engine = Engine::new(&profile, Settings { mode: Mode::Check, stages: Stage::ALL.into(), strict: false, patience, calibration: None });
+    let engine = Engine::new(
+        &profile,
+        Settings { mode: Mode::Check, stages: Stage::ALL.into(), strict: false, patience, calibration: None },
+    );
     let report = starting_kart(5.0).finish(engine);
     assert!(report.exit_code == 16 && (3.0..4.5).contains(&report.seconds), "{report:#?}");
 }
@@ -131,7 +148,8 @@ fn a_required_node_that_is_listed_but_delivers_nothing_fails() {
 
 #[test]
 fn the_laptops_topics_are_not_needed_at_boot() {
-    let mut rig = Rig::standing(1, &[]).tampering(|event| !matches!(topic_of(event), Some("/odometry/filtered" | "/tf")));
+    let mut rig = Rig::standing(1, &[])
+        .tampering(|event| !matches!(topic_of(event), Some("/odometry/filtered" | "/tf")));
     assert_eq!(rig.check().faults, []);
 }
 

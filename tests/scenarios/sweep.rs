@@ -29,7 +29,10 @@ fn it_goes_left_right_and_back_and_reports_each_move() {
     let sweep = rig.check().sweep.unwrap();
     assert_eq!(turns(&rig), [1.0, -1.0, 0.0]);
     assert_eq!((sweep.legs[0].angle_deg, sweep.legs[1].angle_deg), (22.0, -22.0));
-    assert!((sweep.legs[1].seconds - 44.0 / 42.0).abs() < 0.25 && sweep.asymmetry.unwrap().abs() < 0.3, "{sweep:?}");
+    assert!(
+        (sweep.legs[1].seconds - 44.0 / 42.0).abs() < 0.25 && sweep.asymmetry.unwrap().abs() < 0.3,
+        "{sweep:?}"
+    );
     assert!(rig.sim.borrow().steering_deg().abs() <= 5.0);
 }
 
@@ -46,14 +49,16 @@ fn the_farewell_is_armed_before_the_first_command_and_withdrawn_after_the_last()
 
 #[test]
 fn nothing_is_sent_without_proof_whichever_stages_run() {
-    for fault in ["rolling", "joystick", "ecu_silent", "spcu_silent", "bridge_dead", "can_down", "agent_lost"] {
+    for fault in ["rolling", "joystick", "ecu_silent", "spcu_silent", "bridge_dead", "can_down", "agent_lost"]
+    {
         for stages in [&Stage::ALL[..], &[Stage::Ros, Stage::Sensors, Stage::Steering], &[Stage::Steering]] {
             for seed in seeds() {
                 // Without its stage, nobody listens to CAN.
                 let hears_frames = stages.contains(&Stage::Ecu);
-                let mut rig = Rig::standing(seed, &[fault]).tampering(move |event| hears_frames || !matches!(event.body, Body::Frame(_)));
+                let mut rig = Rig::standing(seed, &[fault])
+                    .tampering(move |event| hears_frames || !matches!(event.body, Body::Frame(_)));
                 assert_ne!(rig.check_only(stages).exit_code, 0, "{fault} {stages:?}");
-                assert_eq!(turns(&rig), [], "{fault} {stages:?} seed {seed}");
+                assert_eq!(turns(&rig), [0.0; 0], "{fault} {stages:?} seed {seed}");
             }
         }
     }
@@ -64,9 +69,14 @@ fn a_kart_that_creeps_a_centimetre_a_second_is_not_standing_still() {
     // Each rear wheel counts once in 0.6 s, and each front wheel once in a second.
     let mut rig = Rig::standing(1, &[]).tampering(|event| {
         let sample = (event.at_s * 10.0) as u32;
-        let period = topic_of(event).and_then(|topic| ["LR", "RR", "LF", "RF"].iter().position(|wheel| topic.contains(wheel)));
+        let period = topic_of(event)
+            .and_then(|topic| ["LR", "RR", "LF", "RF"].iter().position(|wheel| topic.contains(wheel)));
         if let (Body::Message(raw), Some(wheel)) = (&mut event.body, period) {
-            raw.cdr = message::encode(&u16::from((sample + 2 * wheel as u32).is_multiple_of(if wheel < 2 { 6 } else { 10 })));
+            raw.cdr = message::encode(&u16::from((sample + 2 * wheel as u32).is_multiple_of(if wheel < 2 {
+                6
+            } else {
+                10
+            })));
         }
         !matches!(event.body, Body::Frame(_))
     });
@@ -80,7 +90,10 @@ fn it_centres_at_once_when_the_wheels_turn_or_somebody_else_commands() {
         let mut rig = Rig::standing(1, &[fault]);
         let report = rig.check();
         assert_eq!((report.exit_code, root_errors(&report.faults)[0].kind), (64, kind));
-        let turned = rig.published(TOPIC).into_iter().filter(|(_, cdr)| message::decode::<Twist>(cdr).unwrap().angular.z != 0.0);
+        let turned = rig
+            .published(TOPIC)
+            .into_iter()
+            .filter(|(_, cdr)| message::decode::<Twist>(cdr).unwrap().angular.z != 0.0);
         assert!(turned.map(|(at_s, _)| at_s).fold(0.0, f64::max) < 2.2, "{fault}");
         assert_eq!(turns(&rig).last(), Some(&0.0));
     }
@@ -92,7 +105,8 @@ fn it_ends_centred_and_not_ready_after_a_failure_or_an_interruption() {
     assert_eq!(weak.check().stage(Stage::Steering).unwrap().code, 2);
     assert!(weak.sim.borrow().steering_deg().abs() <= 5.0);
 
-    let (mut rig, mut engine) = (Rig::standing(1, &[]), engine_for(&sim::profile(), Mode::Check, &Stage::ALL));
+    let (mut rig, mut engine) =
+        (Rig::standing(1, &[]), engine_for(&sim::profile(), Mode::Check, &Stage::ALL));
     engine.request_sweep();
     rig.run_until(&mut engine, 1.55);
     assert!(rig.sim.borrow().steering_deg() > 10.0);
@@ -113,10 +127,13 @@ fn stamped_and_ackermann_commands_ask_for_no_speed_either() {
         rig.is_deaf = true;
         rig.finish(engine);
         let read = |cdr: &[u8]| match command_type {
-            CommandType::Ackermann => message::decode(cdr).map(|drive: AckermannDriveStamped| (drive.speed.into(), drive.steering_angle.into())),
-            _ => message::decode(cdr).map(|stamped: TwistStamped| (stamped.twist.linear.x, stamped.twist.angular.z)),
+            CommandType::Ackermann => message::decode(cdr)
+                .map(|drive: AckermannDriveStamped| (drive.speed.into(), drive.steering_angle.into())),
+            _ => message::decode(cdr)
+                .map(|stamped: TwistStamped| (stamped.twist.linear.x, stamped.twist.angular.z)),
         };
-        let mut commands: Vec<(f64, f64)> = rig.published("/scrutineer_cmd_vel").iter().map(|(_, cdr)| read(cdr).unwrap()).collect();
+        let mut commands: Vec<(f64, f64)> =
+            rig.published("/scrutineer_cmd_vel").iter().map(|(_, cdr)| read(cdr).unwrap()).collect();
         commands.dedup();
         assert_eq!(commands, [(0.0, 0.25), (0.0, 0.0)]);
     }
