@@ -1,0 +1,89 @@
+//! The readings of a whole recording, in the order in which they were measured.
+
+mod table;
+
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+
+pub use table::MEASURED_POSE_TOPIC;
+
+use super::Calibration;
+use super::motion::{Counts, StampClock, Step, Stepper};
+use crate::profile::Profile;
+use crate::signal::Decoder;
+use crate::signal::reading::{Reading, Value};
+use crate::source::Event;
+use crate::source::recording::{Format, Recording, identify};
+use crate::text::Table;
+
+pub struct Recorded {
+    /// For a table, with the sensors that its columns stand for.
+    pub profile: Profile,
+    pub readings: Vec<Reading>,
+    /// What a reading's time is counted from, on the recording's own clock.
+    pub origin_s: f64,
+    pub warnings: Vec<String>,
+}
+
+/// What tells of the vehicle's own motion, and takes little memory.
+pub fn is_motion(value: &Value) -> bool {
+    matches!(
+        value,
+        Value::Wheel(_) | Value::Steering { .. } | Value::Command(_) | Value::Imu(_) | Value::Pose(_)
+    )
+}
+
+impl Recorded {
+    /// `path` is a bag, a CAN log or a table. `keep` chooses among a bag's readings.
+    pub fn read(
+        path: &Path,
+        can_log: Option<&Path>,
+        profile: Profile,
+        keep: impl Fn(&Value) -> bool,
+    ) -> Result<Self> {
+        if identify(path)? == Format::Table {
+            ensure!(can_log.is_none(), "{} is a table, and a CAN log goes only with a bag", path.display());
+            return table::read(&Table::read(path)?, profile).with_context(|| path.display().to_string());
+        }
+        let mut recording = Recording::open(path, can_log)?;
+        ensure!(recording.is_timed(), "{} has no times, so it cannot give a path", path.display());
+        let start_wall_s = recording.start_wall_s();
+        let recorded = Self::of_events(profile, start_wall_s, recording.by_ref(), keep);
+        Ok(Self { warnings: recording.warnings(), ..recorded })
+    }
+
+    pub fn of_events(
+        profile: Profile,
+        start_wall_s: f64,
+        events: impl Iterator<Item = Event>,
+        keep: impl Fn(&Value) -> bool,
+    ) -> Self {
+        let (mut decoder, mut clock) = (Decoder::new(&profile), StampClock::new(&profile));
+        let (mut readings, mut origin_s) = (Vec::new(), None);
+        for event in events {
+            let decoded = decoder.decode(&event);
+            let stamp_s = decoded.header.as_ref().map(|header| header.stamp.seconds());
+            for reading in &decoded.readings {
+                let measured_s = clock.time_s(reading, stamp_s);
+                readings.extend(
+                    keep(&reading.value).then(|| Reading { measured_s, value: reading.value.clone() }),
+                );
+            }
+            origin_s = origin_s.or(clock.origin_s());
+        }
+        readings.sort_by(|a, b| a.measured_s.total_cmp(&b.measured_s));
+        Self { profile, readings, origin_s: origin_s.unwrap_or(start_wall_s), warnings: Vec::new() }
+    }
+
+    /// All its steps, and for how long the vehicle's pulse filter saturated.
+    pub fn steps(&self, calibration: Option<&Calibration>, counts: Counts) -> (Vec<Step>, f64) {
+        let (mut stepper, mut steps) = (Stepper::new(&self.profile, calibration, counts), Vec::new());
+        for reading in &self.readings {
+            stepper.add(reading.measured_s, &reading.value);
+            steps.extend(std::iter::from_fn(|| stepper.next_step(false)));
+        }
+        steps.extend(std::iter::from_fn(|| stepper.next_step(true)));
+        (steps, stepper.saturated_s())
+    }
+}
