@@ -5,6 +5,7 @@ mod calibration;
 pub mod columns;
 pub mod ekf;
 pub mod eval;
+pub mod lidar;
 pub mod method;
 pub mod motion;
 pub mod recorded;

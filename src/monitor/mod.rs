@@ -12,6 +12,7 @@ mod graph;
 mod heartbeat;
 mod host;
 mod imu;
+mod lidar_witness;
 mod link;
 mod network;
 mod odometry;

@@ -13,7 +13,7 @@ use crate::localize::calibrate::{drive, mount, noise, steering, tape};
 use crate::localize::eval::shift;
 use crate::localize::method::{Options, localize};
 use crate::localize::recorded::{Recorded, is_motion};
-use crate::localize::{Calibration, Quantity, Trajectory, columns};
+use crate::localize::{Calibration, Quantity, Trajectory, columns, lidar};
 use crate::profile::Profile;
 use crate::text::Table;
 
@@ -50,7 +50,7 @@ pub struct RecordedArgs {
 pub struct DriveArgs {
     #[command(flatten)]
     input: RecordingArgs,
-    /// The true path, in any form that `eval` reads
+    /// The true path, in any form that `eval` reads [default: from the LiDAR's scans, if there are any]
     #[arg(long, value_name = "FILE")]
     truth: Option<PathBuf>,
     #[command(flatten)]
@@ -135,8 +135,9 @@ impl Command {
 
 impl DriveArgs {
     fn run(self) -> Result<()> {
-        let recorded = self.input.read(is_motion)?;
+        let recorded = self.input.read(if self.truth.is_some() { is_motion } else { lidar::is_needed })?;
         let truth = self.truth.as_deref().map(|place| self.true_path(place, &recorded)).transpose()?;
+        let truth = truth.or_else(|| lidar_path(&recorded));
         let result = drive::calibrate(&recorded, truth.as_ref()).with_context(|| self.input.name())?;
         save(&self.output, result.calibration.to_toml(), self.input.paths().chain(self.truth.as_deref()))?;
         self.shown.print(&result)
@@ -154,6 +155,17 @@ impl DriveArgs {
         }
         Ok(truth.shifted(shift_s))
     }
+}
+
+fn lidar_path(recorded: &Recorded) -> Option<Trajectory> {
+    recorded.profile.lidar.as_ref()?;
+    let mapping = lidar::Mapping::new(recorded, None).ok();
+    let truth = mapping.as_ref().and_then(lidar::Mapping::truth);
+    print_notes(&mapping.map(|mapping| mapping.notes()).unwrap_or_default());
+    let verdict =
+        if truth.is_some() { "stands in for" } else { "shows too little of this drive to stand in for" };
+    print_notes(&[format!("the LiDAR {verdict} the truth")]);
+    truth
 }
 
 impl SteeringArgs {

@@ -4,6 +4,7 @@ mod calibrate;
 mod eval;
 mod input;
 mod localize;
+mod map;
 
 use std::io::Write;
 use std::path::Path;
@@ -18,6 +19,8 @@ pub enum Command {
     Localize(localize::Args),
     /// Compare estimated paths with the true one
     Eval(eval::Args),
+    /// Match a recording's scans into a path and a map that Nav2 loads
+    Map(map::Args),
     /// Measure how the vehicle differs from its profile
     #[command(subcommand)]
     Calibrate(calibrate::Command),
@@ -28,6 +31,7 @@ impl Command {
         match self {
             Self::Localize(args) => localize::run(args),
             Self::Eval(args) => eval::run(args),
+            Self::Map(args) => map::run(args),
             Self::Calibrate(command) => command.run(),
         }
         .map(|()| 0)

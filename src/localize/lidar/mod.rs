@@ -1,0 +1,24 @@
+//! The LiDAR's part in the reference: scan matching, loop closure and the map.
+
+mod closure;
+mod cloud;
+mod graph;
+pub mod grid;
+mod matcher;
+mod pass;
+pub mod picture;
+pub mod plane;
+mod recorded;
+mod rigging;
+mod surface;
+mod survey;
+mod tracker;
+mod trail;
+
+pub use cloud::{Cloud, Rig, is_repeat};
+pub use pass::TimedScan;
+pub use recorded::{Mapping, is_needed};
+pub use rigging::WheelScale;
+pub use survey::Survey;
+pub use tracker::{Fix, Hold, Tracker};
+pub use trail::Trail;

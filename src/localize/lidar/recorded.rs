@@ -1,0 +1,136 @@
+//! From a recording's readings to its survey, seeded by the reference filter.
+
+use anyhow::{Context, Result, ensure};
+
+use super::plane::Pose;
+use super::{Hold, Survey, Trail, WheelScale};
+use crate::localize::method::{Method, Options, localize, reference};
+use crate::localize::recorded::{Recorded, is_motion};
+use crate::localize::{Advance, Calibration, Trajectory};
+use crate::signal::reading::{Value, planar};
+
+/// A smaller share of the distance is the odd scan, and not worth a note.
+const NOTABLE_SHARE: f64 = 0.05;
+
+/// The readings that a mapping is made from.
+pub fn is_needed(value: &Value) -> bool {
+    is_motion(value) || matches!(value, Value::Scan(_))
+}
+
+/// Its times are those of the readings.
+pub struct Mapping {
+    pub survey: Survey,
+    /// The reference filter's path. Empty if the recording has no speed.
+    pub seed: Trail,
+    /// The distance that the wheels report for each true metre, whatever the reference had already allowed for.
+    pub wheel_scale: Option<WheelScale>,
+    origin_s: f64,
+}
+
+impl Mapping {
+    pub fn new(recorded: &Recorded, calibration: Option<&Calibration>) -> Result<Self> {
+        let scans: Vec<_> = (recorded.readings.iter())
+            .filter_map(|reading| match &reading.value {
+                Value::Scan(scan) => Some((reading.measured_s, scan.clone())),
+                _ => None,
+            })
+            .collect();
+        let place = recorded.profile.lidar.as_ref().map(|lidar| format!(" on {}", lidar.topic));
+        ensure!(
+            !scans.is_empty(),
+            "it holds no LiDAR scans{}, so there is nothing to map; `scrutineer localize` needs none",
+            place.unwrap_or_default()
+        );
+        let advances = reference(recorded, calibration, false);
+        let first = advances.iter().position(|advance| advance.step.distance_m.is_some());
+        let last = advances.iter().rposition(|advance| advance.step.distance_m.is_some());
+        let heard: &[Advance] = first.zip(last).map_or(&[], |(_, last)| &advances[..=last]);
+        let start = heard.first().map(|advance| (advance.step.from_s, Pose::identity()));
+        let seed =
+            start.into_iter().chain(heard.iter().map(|advance| (advance.step.to_s, advance.pose))).collect();
+        let survey = Survey::new(&scans, &seed).with_context(|| {
+            let count = scans.len();
+            format!(
+                "no two of its {count} scans could be matched: they are empty or frozen, or show no walls"
+            )
+        })?;
+
+        let (mut raw_m, mut used_m) = (0.0, 0.0);
+        for (distance_m, advance) in
+            heard.iter().filter_map(|advance| Some((advance.step.distance_m?, advance)))
+        {
+            (raw_m, used_m) = (raw_m + distance_m.abs(), used_m + advance.forward_m.abs());
+        }
+        let wheel_scale =
+            survey.wheel_scale.map(|scale| WheelScale { value: scale.value * raw_m / used_m, ..scale });
+        Ok(Self { survey, seed, wheel_scale, origin_s: recorded.origin_s })
+    }
+
+    /// On the recording's own clock.
+    pub fn path(&self) -> Trajectory {
+        Trajectory::planar(self.survey.path.poses()).shifted(self.origin_s)
+    }
+
+    /// The part of the path that owes nothing to the wheels, if there is enough of it to calibrate them by.
+    pub fn truth(&self) -> Option<Trajectory> {
+        self.wheel_scale.map(|_| Trajectory::planar(self.survey.firm_path()).shifted(self.origin_s))
+    }
+
+    /// The path by odometry alone: the vehicle's own, or else the one that its wheels give.
+    pub fn odometry(&self, recorded: &Recorded) -> Option<Trail> {
+        self.published(recorded, recorded.profile.localization.odometry.as_deref()).or_else(|| {
+            let options = Options { method: Method::Odometry, ..Options::default() };
+            let path = localize(recorded, options, &mut Vec::new()).ok()?;
+            self.from_same_start(
+                path.poses().iter().map(|(at_s, pose)| (at_s - self.origin_s, planar(pose))).collect(),
+            )
+        })
+    }
+
+    /// The path on one of the vehicle's topics.
+    pub fn published(&self, recorded: &Recorded, topic: Option<&str>) -> Option<Trail> {
+        let poses = recorded.readings.iter().filter_map(|reading| match &reading.value {
+            Value::Pose(pose) if Some(&*pose.topic.name) == topic => Some((reading.measured_s, pose.pose)),
+            _ => None,
+        });
+        self.from_same_start(poses.collect())
+    }
+
+    fn from_same_start(&self, path: Trail) -> Option<Trail> {
+        let (start_s, start) = path.poses().next()?;
+        let shift = self.survey.path.at(start_s) * start.inverse();
+        Some(path.poses().map(|(at_s, pose)| (at_s, shift * pose)).collect())
+    }
+
+    /// What a user should know before trusting the result.
+    pub fn notes(&self) -> Vec<String> {
+        let (rig, mut notes) = (&self.survey.rig, Vec::new());
+        let [firm_m, partial_m, unheld_m] =
+            [Hold::Firm, Hold::Partial, Hold::None].map(|hold| self.survey.held(hold).1);
+        let notable_m = NOTABLE_SHARE * (firm_m + partial_m + unheld_m);
+        let is_seeded = self.seed.end_s().is_some();
+        let source = if is_seeded { "comes from the wheels" } else { "is a guess" };
+        if !is_seeded {
+            notes.push("the recording holds no speed, so the path rests on the scans alone".into());
+        }
+        if partial_m > notable_m {
+            notes.push(format!(
+                "for {partial_m:.1} m the walls leave a direction open, as a corridor does; the distance there {source}"
+            ));
+        }
+        if unheld_m > notable_m {
+            notes.push(format!("for {unheld_m:.1} m no scan could be matched; the path there {source}"));
+        }
+        if rig.is_mirrored || rig.correction != Pose::identity() {
+            notes.push(format!(
+                "the LiDAR does not sit as stated: it was taken as {}turned by {:.1}° and its base moved by {:.2} m; \
+                 put its mounting in the profile",
+                if rig.is_mirrored { "upside down, " } else { "" },
+                rig.correction.rotation.angle().to_degrees(),
+                rig.correction.translation.vector.norm(),
+            ));
+        }
+        notes.extend(rig.timing_note());
+        notes
+    }
+}
