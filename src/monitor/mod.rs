@@ -128,6 +128,7 @@ pub fn all(profile: &Profile, decoder: &mut Decoder) -> Vec<Box<dyn Monitor>> {
         }
     }
     monitors.extend(witness::all(profile));
+    monitors.extend(lidar_witness::LidarWitness::new(profile, None).map(boxed));
     monitors
 }
 

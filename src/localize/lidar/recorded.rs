@@ -81,7 +81,7 @@ impl Mapping {
         self.published(recorded, recorded.profile.localization.odometry.as_deref()).or_else(|| {
             let options = Options { method: Method::Odometry, ..Options::default() };
             let path = localize(recorded, options, &mut Vec::new()).ok()?;
-            self.from_same_start(
+            self.laid_on_start(
                 path.poses().iter().map(|(at_s, pose)| (at_s - self.origin_s, planar(pose))).collect(),
             )
         })
@@ -93,10 +93,10 @@ impl Mapping {
             Value::Pose(pose) if Some(&*pose.topic.name) == topic => Some((reading.measured_s, pose.pose)),
             _ => None,
         });
-        self.from_same_start(poses.collect())
+        self.laid_on_start(poses.collect())
     }
 
-    fn from_same_start(&self, path: Trail) -> Option<Trail> {
+    fn laid_on_start(&self, path: Trail) -> Option<Trail> {
         let (start_s, start) = path.poses().next()?;
         let shift = self.survey.path.at(start_s) * start.inverse();
         Some(path.poses().map(|(at_s, pose)| (at_s, shift * pose)).collect())
