@@ -69,6 +69,11 @@ pub fn command(argv: &[String]) -> Result<Command> {
 
 /// Returns the program's stdout. If it fails, the error is its last line of output.
 pub async fn run(command: &mut Command, limit: Duration) -> Result<String> {
+    run_quoting(command, limit, 1).await
+}
+
+/// The same, for a program that needs several lines to say what went wrong.
+pub async fn run_quoting(command: &mut Command, limit: Duration, lines: usize) -> Result<String> {
     let mut group = Group::spawn(command)?;
     let (mut stdout, mut stderr) = (group.0.stdout.take(), group.0.stderr.take());
     let (mut text, mut tail) = (Vec::new(), Tail::default());
@@ -99,7 +104,8 @@ pub async fn run(command: &mut Command, limit: Duration) -> Result<String> {
         Err(_) => bail!("it did not finish within {} s", limit.as_secs_f64()),
         Ok(status) => match status? {
             status if status.success() => Ok(String::from_utf8_lossy(&text).into_owned()),
-            status => bail!(tail.last_line().unwrap_or_else(|| format!("it ended with {status}"))),
+            status if tail.last_line().is_none() => bail!("it ended with {status}"),
+            _ => bail!(tail.last_lines(lines).join("; ")),
         },
     }
 }

@@ -25,6 +25,8 @@ const QUERY_TIMEOUT: Duration = Duration::from_secs(30);
 const BUILD_TIMEOUT: Duration = Duration::from_secs(3600);
 /// Starting may have to pull the image.
 const START_TIMEOUT: Duration = Duration::from_secs(900);
+/// Compose ends on a line that only says that it failed; the cause stands just above.
+const QUOTED_LINES: usize = 3;
 const RECORD_FORMAT: u32 = 1;
 
 /// What an image was built from.
@@ -50,8 +52,12 @@ impl<'a> Compose<'a> {
         let folder = file.parent().unwrap_or(Path::new("/")).to_owned();
         let mut argv = program().await?;
         argv.extend(["-f".into(), file.display().to_string()]);
-        let config =
-            process::run(process::command(&argv)?.arg("config").current_dir(&folder), QUERY_TIMEOUT).await;
+        let config = process::run_quoting(
+            process::command(&argv)?.arg("config").current_dir(&folder),
+            QUERY_TIMEOUT,
+            QUOTED_LINES,
+        )
+        .await;
         let service = config
             .and_then(|config| Service::find(&config, container, &folder))
             .with_context(|| file.display().to_string())?;
@@ -103,7 +109,7 @@ impl<'a> Compose<'a> {
     async fn run(&self, arguments: &[&str], limit: Duration) -> Result<()> {
         let mut command = process::command(&self.argv)?;
         command.args(arguments).arg(&self.service.name).current_dir(&self.folder);
-        process::run(&mut command, limit).await.map(drop)
+        process::run_quoting(&mut command, limit, QUOTED_LINES).await.map(drop)
     }
 }
 

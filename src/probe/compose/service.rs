@@ -27,10 +27,7 @@ impl Service {
         let services = config["services"].as_hash().context("it has no services")?;
         let services: Vec<_> =
             services.iter().filter_map(|(name, body)| Some((name.as_str()?, body))).collect();
-        let is_wanted = |(name, body): &&(&str, &Yaml)| match &container.service {
-            Some(wanted) => name == wanted,
-            None => services.len() == 1 || body["container_name"].as_str() == Some(&container.name),
-        };
+        let is_wanted = |(name, _): &&(&str, &Yaml)| container.service.as_deref() == Some(name);
         let &(name, body) = services.iter().find(is_wanted).with_context(|| {
             let names: Vec<_> = services.iter().map(|(name, _)| *name).collect();
             format!("set the container's `service` in the profile to one of: {}", names.join(", "))
@@ -72,27 +69,27 @@ impl Build {
 mod tests {
     use super::*;
 
-    const SERVICES: &str = "services:\n  db: {image: postgres}\n  ros2:\n    container_name: kart\n    \
+    const SERVICES: &str = "services:\n  db: {image: postgres}\n  ros2:\n    \
                             build: {context: /src/hwi, dockerfile: Dockerfile.pi}\n";
 
-    fn find(config: &str, name: &str) -> Result<Service> {
+    fn find(config: &str, service: &str) -> Result<Service> {
         Service::find(
             config,
-            &Container { name: name.into(), ..Container::default() },
+            &Container { service: Some(service.into()), ..Container::default() },
             Path::new("/src/My Kart"),
         )
     }
 
     #[test]
     fn each_compose_version_names_an_image_in_its_own_way() {
-        let v2 = find(&format!("name: hwi\n{SERVICES}"), "kart").unwrap();
+        let v2 = find(&format!("name: hwi\n{SERVICES}"), "ros2").unwrap();
         assert_eq!((&*v2.name, &*v2.image), ("ros2", "hwi-ros2"));
         assert_eq!(v2.build.unwrap().dockerfile, Path::new("/src/hwi/Dockerfile.pi"));
-        assert_eq!(find(SERVICES, "kart").unwrap().image, "mykart_ros2");
+        assert_eq!(find(SERVICES, "ros2").unwrap().image, "mykart_ros2");
     }
 
     #[test]
-    fn an_unknown_container_lists_the_services() {
+    fn an_unknown_service_lists_those_there_are() {
         assert!(find(SERVICES, "other").err().unwrap().to_string().ends_with("db, ros2"));
     }
 }
