@@ -1,0 +1,205 @@
+//! `scrutineer-ros` by itself, spoken to in its protocol, among rclpy nodes.
+
+use std::collections::HashMap;
+use std::io::{Read, Write};
+use std::process::Stdio;
+use std::sync::mpsc::{Receiver, channel};
+use std::time::{Duration, Instant};
+
+use nix::sys::signal::Signal;
+use scrutineer_protocol::{
+    Channel, Decoder, Graph, Publication, Report, Request, Sample, VERSION, greeted_version,
+};
+
+use crate::bed::{CHECKOUT, PATIENCE, Process, Scene, wait_until};
+
+struct Agent {
+    process: Process,
+    reports: Receiver<Report>,
+    graph: Graph,
+    channels: HashMap<String, Channel>,
+    samples: Vec<Sample>,
+    dropped: HashMap<String, u64>,
+    failures: Vec<String>,
+}
+
+impl Agent {
+    fn start(scene: &Scene) -> Self {
+        let mut command = scene.command("scrutineer-ros");
+        let mut process = Process::spawn(command.stdin(Stdio::piped()).stdout(Stdio::piped()));
+        let (mut stdout, (sender, reports)) = (process.0.stdout.take().unwrap(), channel());
+        std::thread::spawn(move || {
+            let (mut decoder, mut bytes, mut is_greeted) = (Decoder::default(), [0; 4096], false);
+            while let Ok(count @ 1..) = stdout.read(&mut bytes) {
+                decoder.feed(&bytes[..count]);
+                if !std::mem::replace(&mut is_greeted, true) {
+                    assert_eq!(greeted_version(&decoder.line().unwrap().unwrap()), Some(VERSION));
+                }
+                while let Some(report) = decoder.report().unwrap() {
+                    let _ = sender.send(report);
+                }
+            }
+        });
+        let (graph, channels, samples, dropped, failures) = Default::default();
+        Self { process, reports, graph, channels, samples, dropped, failures }
+    }
+
+    fn ask(&mut self, request: Request) {
+        let mut bytes = Vec::new();
+        request.encode(&mut bytes).unwrap();
+        self.process.0.stdin.as_mut().unwrap().write_all(&bytes).unwrap();
+    }
+
+    fn subscribe(&mut self, topic: &str, type_name: Option<&str>) {
+        self.ask(Request::Subscribe { topic: topic.into(), type_name: type_name.map(Into::into) });
+    }
+
+    #[track_caller]
+    fn hear_until(&mut self, mut is_enough: impl FnMut(&mut Self) -> bool) {
+        let deadline = Instant::now() + PATIENCE;
+        while !is_enough(self) {
+            assert!(Instant::now() < deadline, "waited in vain: {:?} {:?}", self.graph, self.failures);
+            match self.reports.recv_timeout(PATIENCE).unwrap() {
+                Report::Graph(graph) => self.graph = graph,
+                Report::Channel(channel) => drop(self.channels.insert(channel.topic.clone(), channel)),
+                Report::Sample(sample) => self.samples.push(sample),
+                Report::Dropped { topic, count } => *self.dropped.entry(topic).or_default() += count,
+                Report::Failed { reason, .. } => self.failures.push(reason),
+                Report::Heartbeat { .. } => self.ask(Request::Ping),
+                Report::Hello { .. } => {}
+            }
+        }
+    }
+
+    fn on(&self, topic: &str) -> Vec<&Sample> {
+        let id = self.channels.get(topic).map(|channel| channel.id);
+        self.samples.iter().filter(|sample| Some(sample.channel) == id).collect()
+    }
+
+    /// Says a word until the talker has heard it, which shows that the two are matched.
+    fn greet(&mut self, scene: &Scene, word: &str) {
+        wait_until("the talker hears the agent", || {
+            self.ask(Request::Publish(saying(word)));
+            scene.read("heard").contains(word)
+        });
+    }
+}
+
+fn talker(scene: &Scene) -> Process {
+    Process::spawn(
+        scene.command("python").arg(format!("{CHECKOUT}/tests/bed/talker.py")).stdout(scene.create("heard")),
+    )
+}
+
+fn saying(text: &str) -> Publication {
+    let cdr = [&[0, 1, 0, 0], &(text.len() as u32 + 1).to_le_bytes()[..], text.as_bytes(), &[0]].concat();
+    Publication { topic: "/say".into(), type_name: "std_msgs/msg/String".into(), cdr }
+}
+
+fn count_in(sample: &Sample) -> u64 {
+    u32::from_le_bytes(sample.cdr[4..8].try_into().unwrap()).into()
+}
+
+#[test]
+fn hears_every_kind_of_publisher_and_reports_the_graph() {
+    let scene = Scene::new();
+    let (_talker, mut agent) = (talker(&scene), Agent::start(&scene));
+    agent.subscribe("/reliable", Some("std_msgs/msg/UInt32"));
+    agent.subscribe("/best_effort", Some("std_msgs/msg/Float64"));
+    agent.subscribe("/latched", None);
+    agent.ask(Request::SubscribeAll);
+    agent.hear_until(|agent| {
+        ["/reliable", "/best_effort", "/latched", "/image"].iter().all(|t| !agent.on(t).is_empty())
+    });
+
+    agent.hear_until(|agent| agent.graph.nodes == ["/lab/talker", "/twin", "/twin"]);
+    let publisher = |name| &agent.graph.topics.iter().find(|topic| topic.name == name).unwrap().publishers[0];
+    let qos = ["/reliable", "/best_effort", "/latched"]
+        .map(publisher)
+        .map(|p| (p.reliable, p.transient_local, p.deadline_s));
+    assert_eq!(qos, [(true, false, None), (false, false, None), (true, true, None)]);
+    assert_eq!(agent.channels["/best_effort"].type_name, "std_msgs/msg/UInt32");
+    assert!(agent.channels["/latched"].latched && !agent.channels["/reliable"].latched);
+    assert!(agent.on("/latched")[0].cdr.starts_with(&saying("said once").cdr));
+    let image = agent.on("/image")[0];
+    assert!(image.size > 10_000 && image.cdr.len() == 256);
+    let definition = agent.channels["/image"].definition.as_deref().unwrap();
+    assert!(
+        definition.contains("=\nMSG: std_msgs/Header\n")
+            && definition.contains("=\nMSG: builtin_interfaces/Time\n")
+    );
+}
+
+#[test]
+fn a_stall_keeps_receive_times_apart_and_every_loss_is_counted() {
+    let scene = Scene::new();
+    let (_talker, mut agent) = (talker(&scene), Agent::start(&scene));
+    agent.subscribe("/reliable", Some("std_msgs/msg/UInt32"));
+    agent.hear_until(|agent| agent.samples.len() > 100);
+    // Several messages share a batch, yet most were received a period apart.
+    let apart =
+        agent.samples.windows(2).filter(|pair| pair[1].received_s - pair[0].received_s > 0.002).count();
+    assert!(apart > 40, "{apart}");
+
+    agent.process.signal(Signal::SIGSTOP);
+    std::thread::sleep(Duration::from_secs(3));
+    agent.process.signal(Signal::SIGCONT);
+    agent.hear_until(|agent| {
+        let published = count_in(agent.samples.last().unwrap()) - count_in(&agent.samples[0]) + 1;
+        agent
+            .dropped
+            .get("/reliable")
+            .is_some_and(|dropped| published == agent.samples.len() as u64 + dropped)
+    });
+}
+
+#[test]
+fn publishes_any_installed_type_and_does_not_hear_itself() {
+    let scene = Scene::new();
+    let (mut speaker, mut listener) = (Agent::start(&scene), Agent::start(&scene));
+    let no_transforms = vec![0, 1, 0, 0, 0, 0, 0, 0];
+    let message =
+        Publication { topic: "/tf".into(), type_name: "tf2_msgs/msg/TFMessage".into(), cdr: no_transforms };
+    for agent in [&mut speaker, &mut listener] {
+        agent.subscribe("/tf", Some(&message.type_name));
+    }
+    speaker.hear_until(|speaker| speaker.channels.contains_key("/tf"));
+    listener.hear_until(|listener| {
+        speaker.ask(Request::Publish(message.clone()));
+        listener.samples.len() > 5
+    });
+    for type_name in ["ackermann_msgs/msg/AckermannDriveStamped", "no_msgs/msg/Thing"] {
+        speaker.ask(Request::Advertise { topic: "/drive".into(), type_name: type_name.into() });
+    }
+    speaker.hear_until(|speaker| !speaker.failures.is_empty());
+    assert!(speaker.failures[0].contains("no_msgs/msg/Thing is not installed"), "{:?}", speaker.failures);
+    assert!(speaker.samples.is_empty());
+    // Once it knows that the endpoints are another agent's, it leaves them out.
+    listener.hear_until(|listener| listener.graph == Graph::default());
+}
+
+#[test]
+fn says_its_farewell_however_scrutineer_goes_and_only_if_armed() {
+    let scene = Scene::new();
+    let _talker = talker(&scene);
+    for ending in ["withdrawn", "closed", "SIGINT", "SIGTERM", "SIGHUP", "lapsed"] {
+        let (mut agent, farewell) = (Agent::start(&scene), format!("farewell {ending}"));
+        agent.greet(&scene, &format!("hello {ending}"));
+        agent.ask(Request::Farewell(Some(saying(&farewell))));
+        match ending {
+            "withdrawn" => agent.ask(Request::Farewell(None)),
+            "closed" => {}
+            "lapsed" => wait_until("the farewell is heard", || scene.read("heard").contains(&farewell)),
+            signal => {
+                agent.process.signal(signal.parse().unwrap());
+                agent.process.exit_code();
+            }
+        }
+        agent.process.0.stdin = None;
+        assert_eq!(agent.process.exit_code(), Some(0));
+        if ending != "withdrawn" {
+            wait_until(&farewell, || scene.read("heard").contains(&farewell));
+        }
+    }
+    assert!(!scene.read("heard").contains("farewell withdrawn"));
+}

@@ -1,0 +1,45 @@
+//! `--bring-up` with a real compose project.
+
+use crate::bed::{Container, Profile, Scene, docker};
+
+#[test]
+fn builds_and_starts_only_what_is_needed_and_survives_a_failed_build() {
+    let scene = Scene::new();
+    let container = Container::new(&scene);
+    let name = &container.name;
+    let dockerfile = format!("FROM {name}:base\nLABEL {name}=\nCOPY payload /\n");
+    let service = format!(
+        "{{ build: ., container_name: {name}, command: sleep 600, network_mode: none, stop_signal: SIGKILL, \
+         volumes: ['/usr:/usr:ro'] }}"
+    );
+    // The folder names the project, and with it the image.
+    let write = |file: &str, text: &str| scene.write(&format!("{name}/{file}"), text);
+    write("compose.yaml", &format!("services:\n  ros2: {service}\n"));
+    write("Dockerfile", &dockerfile);
+    Profile::ap4(&scene)
+        .with(&format!(
+            "container = [{{ name = '{name}', service = 'ros2', compose_file = '{name}/compose.yaml' }}]"
+        ))
+        .save(&scene);
+    let bring_up = || scene.check("--only docker --bring-up");
+
+    assert_eq!(bring_up().is("4 docker:4").says("payload").bring_up(), "build:failed");
+    write("payload", "first");
+    scene.check("--only docker").is("4 docker:4");
+    assert_eq!(bring_up().is("0").bring_up(), "build:done start:done");
+
+    let started = container.inspect("State.StartedAt");
+    write("notes", "nothing copies this");
+    write("payload", "first");
+    assert_eq!(bring_up().is("0").bring_up(), "build:not_needed start:not_needed");
+    assert_eq!(container.inspect("State.StartedAt"), started);
+
+    write("payload", "second");
+    assert_eq!(bring_up().is("0").bring_up(), "build:done start:done");
+    assert_eq!(docker(&["exec", name, "cat", "/payload"]), "second");
+
+    docker(&["stop", name]);
+    write("Dockerfile", &format!("{dockerfile}COPY not-downloaded /\n"));
+    assert_eq!(bring_up().is("0").says("build_failed").bring_up(), "build:kept_old_image start:done");
+    assert_eq!(docker(&["exec", name, "cat", "/payload"]), "second");
+}
