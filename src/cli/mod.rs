@@ -1,6 +1,7 @@
 //! The command line. Each command resolves its arguments and returns its exit code.
 
 mod check;
+mod generate;
 mod history;
 mod learn;
 mod localization;
@@ -64,6 +65,9 @@ enum Command {
     },
     /// List earlier startup reports
     History(history::Args),
+    /// Print a built-in profile, a schema, completions or the man page
+    #[command(subcommand)]
+    Generate(generate::What),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -105,6 +109,7 @@ fn run(command: Command) -> Result<u8> {
             crate::report::explain::explain(&words).map(|text| print(&text)).map(|()| 0)
         }
         Command::History(args) => history::run(args),
+        Command::Generate(what) => generate::run(what),
     }
 }
 

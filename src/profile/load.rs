@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
+use serde::Deserialize;
 use toml::de::{DeTable, DeValue};
 
 use super::Profile;
@@ -15,8 +16,17 @@ use crate::text;
 pub const FORMAT: u32 = 1;
 
 /// The profiles inside the binary, by name.
-pub const BUILT_IN: &[(&str, &str)] = &[("ap4", include_str!("../../checks/ap4.toml"))];
+pub const BUILT_IN: &[(&str, &str)] = &[
+    ("ap4", include_str!("../../checks/ap4.toml")),
+    ("diff-drive", include_str!("../../checks/diff-drive.toml")),
+    ("f1tenth", include_str!("../../checks/f1tenth.toml")),
+    ("starter", include_str!("../../checks/starter.toml")),
+];
 const AP4_DBC: &str = include_str!("../../checks/ap4.dbc");
+
+pub fn built_in_names() -> String {
+    BUILT_IN.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ")
+}
 
 /// Loads a built-in profile by its name, or a file. Paths in the result are absolute.
 pub fn load(name_or_path: &str) -> Result<Profile> {
@@ -25,10 +35,9 @@ pub fn load(name_or_path: &str) -> Result<Profile> {
         return parse(source, name, |_, _| Ok(AP4_DBC.to_owned()));
     }
     if !path.exists() {
-        let names: Vec<_> = BUILT_IN.iter().map(|(name, _)| *name).collect();
         bail!(
             "{name_or_path}: no such profile; give a file, or one of the built-in names: {}",
-            names.join(", ")
+            built_in_names()
         );
     }
     let source = text::read(path)?;
@@ -74,7 +83,9 @@ pub fn parse(
     };
     let from_toml =
         |error: toml::de::Error| at(error.span().map(|span| span.start), with_advice(source, &error));
-    let document = DeValue::Table(DeTable::parse(source).map_err(from_toml)?.into_inner());
+    let mut table = DeTable::parse(source).map_err(from_toml)?;
+    fold_case(table.get_mut());
+    let document = DeValue::Table(table.get_ref().clone());
     let locate = |Mistake { key, message }| at(offset_of(&document, &key), message);
 
     // Before the rest, because a later format may have keys that this one lacks.
@@ -83,7 +94,7 @@ pub fn parse(
         let message = format!("this is profile format {format}, and this scrutineer reads format {FORMAT}");
         return Err(locate(Mistake { key: "format".into(), message }));
     }
-    let mut profile: Profile = toml::from_str(source).map_err(from_toml)?;
+    let mut profile = Profile::deserialize(toml::de::Deserializer::from(table)).map_err(from_toml)?;
     for (index, bus) in profile.buses.iter_mut().enumerate() {
         let Some(file) = bus.dbc.clone() else { continue };
         read_dbc(index, &file).and_then(|dbc_text| bus.set_dbc(file, &dbc_text)).map_err(|error| {
@@ -115,6 +126,31 @@ impl super::Bus {
         }
         (self.database, self.dbc_text, self.dbc) = (Arc::new(database), dbc_text.into(), Some(file));
         Ok(())
+    }
+}
+
+/// Lets keys, and the words that a few of them choose from, be written in any letter case.
+fn fold_case(table: &mut DeTable) {
+    fn fold_value(value: &mut DeValue, is_choice: bool) {
+        match value {
+            DeValue::Table(inner) => fold_case(inner),
+            DeValue::Array(items) => items.iter_mut().for_each(|item| fold_value(item.get_mut(), is_choice)),
+            DeValue::String(word) if is_choice => *word = word.to_lowercase().into(),
+            _ => {}
+        }
+    }
+    let written = table.clone();
+    for (mut key, mut value) in std::mem::take(table) {
+        let lower = key.get_ref().to_lowercase();
+        // These are names from a DBC or a message, where case matters.
+        if lower != "values" {
+            fold_value(value.get_mut(), ["drive", "side", "stage", "after"].contains(&&*lower));
+        }
+        // Of two keys that differ only in case, one stays as it is, and is refused as unknown.
+        if !written.contains_key(&*lower) && !table.contains_key(&*lower) {
+            *key.get_mut() = lower.into();
+        }
+        table.insert(key, value);
     }
 }
 

@@ -5,6 +5,7 @@ mod chassis;
 mod load;
 mod platform;
 mod policy;
+pub mod reference;
 mod stage;
 mod subject;
 mod validate;
@@ -16,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 pub use address::{Address, Signal};
 pub use chassis::*;
-pub use load::{BUILT_IN, FORMAT, load, parse, revalidate};
+pub use load::{BUILT_IN, FORMAT, built_in_names, load, parse, revalidate};
 pub use platform::*;
 pub use policy::*;
 pub use stage::Stage;

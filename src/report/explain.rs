@@ -116,10 +116,10 @@ fn stage_code(stage: Stage, code: u8) -> String {
 }
 
 /// Where a kind counts, in words.
-pub fn home(kind: Kind) -> String {
+fn home(kind: Kind) -> String {
     match kind.entry().home {
         Home::Stage(stage, bit) => format!("{stage}, code {bit}"),
-        Home::Subject(bit) => format!("that of its subject; on a frame, ecu, code {}", bit.bits()),
+        Home::Subject(bit) => format!("that of its subject (on a frame: ecu, code {})", bit.bits()),
         Home::Named => format!("any, code {}", code::GENERAL.0),
     }
 }
@@ -131,4 +131,29 @@ fn fault_kind(kind: Kind) -> String {
 
 fn kinds() -> String {
     Kind::ALL.iter().map(|kind| format!("  {:<24} {}\n", kind.id(), kind.entry().meaning)).collect()
+}
+
+/// Every stage's code and every kind of fault, as Markdown.
+pub fn catalogue_page() -> String {
+    let mut out = "# Fault catalogue\n\nMade by `scrutineer generate fault-catalogue`. `scrutineer explain` gives the same in a terminal.\n\n\
+                   ## Stages and their codes\n\n| Stage | Exit bit | Checks | Bits of its own code |\n|---|---|---|---|\n"
+        .to_owned();
+    for stage in Stage::ALL {
+        let bits: Vec<_> =
+            code::bits(stage).iter().map(|(bit, meaning)| format!("{bit}: {meaning}")).collect();
+        let _ = writeln!(
+            out,
+            "| `{stage}` | {} | {} | {} |",
+            stage.exit_bit(),
+            subject_of(stage),
+            bits.join("; ")
+        );
+    }
+    let _ = write!(out, "\nIn every stage, {} means that {}.\n", code::GENERAL.0, code::GENERAL.1);
+    out += "\n## Kinds of fault\n\n| Kind | Stage and code | Meaning | What to do |\n|---|---|---|---|\n";
+    for &kind in Kind::ALL {
+        let entry = kind.entry();
+        let _ = writeln!(out, "| `{}` | {} | {} | {} |", entry.id, home(kind), entry.meaning, entry.remedy);
+    }
+    out
 }

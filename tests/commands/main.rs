@@ -1,0 +1,9 @@
+//! The real binary, on the simulated kart and on recordings.
+
+mod check;
+mod generated;
+mod learn;
+mod profiles;
+mod replay;
+mod run;
+mod watch;

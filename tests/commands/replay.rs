@@ -1,0 +1,138 @@
+//! `replay`, on synthetic drives and on the shared recordings.
+
+use serde_json::Value;
+
+use crate::run::{Scratch, assert_says, errors, roots};
+
+#[test]
+fn a_simulated_drive_replays_to_its_fault_with_and_without_a_profile_or_a_can_log() {
+    let scratch = Scratch::new();
+    scratch.run("simulate --seconds 20 --fault ecu_silent@12 -o lap");
+    for arguments in
+        ["lap --profile ap4", "lap/bag --profile ap4", "lap/can.log --profile ap4", "lap", "lap/can.log"]
+    {
+        let report = scratch.report(&format!("replay {arguments}"));
+        assert_eq!(roots(&report), [("can:0x5DC", "silent")], "{arguments}");
+        assert_eq!(report["exit_code"], 8);
+    }
+    assert_says(
+        &scratch.run("replay lap --profile ap4").stdout,
+        &["1 ERROR (exit code 8)", "12.3", "and so /GET_0x5dc", "max gap ms"],
+    );
+}
+
+#[test]
+fn a_bag_and_a_can_log_that_end_apart_are_no_fault() {
+    let scratch = Scratch::new();
+    scratch.run("simulate --seconds 14 -o short");
+    scratch.run("simulate --seconds 20 -o long");
+    for (bag, log) in [("short", "long"), ("long", "short")] {
+        assert_eq!(
+            roots(&scratch.report(&format!("replay {bag}/bag --can {log}/can.log --profile ap4"))),
+            [],
+            "{bag} bag"
+        );
+    }
+}
+
+#[test]
+fn a_container_that_dies_with_its_recorder_is_one_fault() {
+    let scratch = Scratch::new();
+    scratch.run("simulate --seconds 20 --fault container_exited@12 -o lap");
+    assert_eq!(roots(&scratch.report("replay lap --profile ap4")), [("ros:topics", "silent")]);
+}
+
+#[test]
+fn a_stall_that_catches_up_is_one_warning() {
+    let scratch = Scratch::new();
+    scratch.run("simulate --seconds 20 --fault stall@12 -o lap");
+    let report = scratch.report("replay lap/bag --profile ap4");
+    assert_eq!(
+        (report["faults"].as_array().unwrap().len(), &report["faults"][0]["kind"]),
+        (1, &"stall".into())
+    );
+    assert_eq!(scratch.report("replay lap/bag --profile ap4 --strict")["exit_code"], 16);
+}
+
+#[test]
+fn frames_of_two_buses_are_kept_apart() {
+    let scratch = Scratch::new();
+    let line = |tick: u32, bus: &str| format!("({:.3}) {bus} 100#00\n", 1.7e9 + f64::from(tick) * 0.1);
+    let log = (0..200)
+        .map(|tick| line(tick, "can0") + &if tick < 120 { line(tick, "can1") } else { String::new() });
+    scratch.write("two.log", log.collect::<String>());
+    assert_eq!(roots(&scratch.report("replay two.log")), [("can:0x100@can1", "silent")]);
+}
+
+#[test]
+fn input_that_cannot_be_judged_says_why() {
+    let scratch = Scratch::new();
+    scratch.write("notes.txt", "hello\n");
+    assert_says(&scratch.refusal("replay missing.mcap"), &["missing.mcap"]);
+    assert_says(&scratch.refusal("replay notes.txt"), &["notes.txt"]);
+}
+
+#[test]
+fn every_shared_lap_gives_what_its_facts_say() {
+    let scratch = Scratch::new();
+    if !scratch.has_data() {
+        return;
+    }
+    for lap in std::fs::read_dir(scratch.path("data/laps"))
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+    {
+        let facts: Value =
+            serde_json::from_str(&scratch.read(&format!("data/laps/{lap}/facts.json"))).unwrap();
+        for can in [format!("--can data/laps/{lap}/can.log --dbc data/ap4/CAN_DB.dbc"), String::new()] {
+            let report = scratch.report(&format!("replay data/laps/{lap}/bag --profile ap4 {can}"));
+            let subjects: Vec<_> =
+                roots(&report).into_iter().map(|(subject, _)| format!("^{subject}$")).collect();
+            assert_eq!(subjects, Vec::from_iter(facts["subject"].as_str()), "{lap} {can}");
+            if let Some(root) = errors(&report).into_iter().find(|fault| fault["caused_by"].is_null()) {
+                let seconds = |name: &str| facts[name].as_f64().unwrap();
+                let allowed_s = seconds("onset_s")..=seconds("evidence_s") + seconds("within_s");
+                assert!(allowed_s.contains(&root["raised_s"].as_f64().unwrap()), "{lap} {can}: {root}");
+            }
+        }
+    }
+}
+
+#[test]
+fn real_robots_get_their_answers_with_no_profile() {
+    let scratch = Scratch::new();
+    if !scratch.has_data() {
+        return;
+    }
+    let replay = |bag: &str| scratch.report(&format!("replay data/bags/{bag}"));
+    for bag in ["turtlebot-healthy", "racecar-healthy", "husky", "nav2-sim-time", "split-mcap"] {
+        assert_eq!(roots(&replay(bag)), [], "{bag}");
+    }
+    assert_says(&replay("husky")["notes"].to_string(), &["roll 90°, pitch 0°, yaw -90°"]);
+    assert_eq!(roots(&replay("racecar-imu-zeros")), [("/vesc/sensors/imu/raw", "frozen")]);
+    assert!(roots(&replay("jackal-wheel-slip")).iter().any(|(_, kind)| *kind == "yaw_disagreement"));
+    let dropouts = replay("turtlebot-dropouts");
+    for topic in ["/scan", "/imu", "/odom"] {
+        let is_its_silence = |fault: &&Value| {
+            fault["subject"] == topic && fault["kind"] == "silent" && fault["raised_s"].as_f64() > Some(11.0)
+        };
+        assert!(errors(&dropouts).iter().any(is_its_silence), "{topic}");
+    }
+    assert_eq!(roots(&scratch.report("replay data/bags/turtlebot-healthy --profile diff-drive")), []);
+    assert_says(&scratch.refusal("replay data/bags/empty"), &["no messages"]);
+    assert_says(&scratch.refusal("replay data/bags/ros1"), &["ROS 1", "convert"]);
+}
+
+#[test]
+fn real_can_logs_replay() {
+    let scratch = Scratch::new();
+    if !scratch.has_data() {
+        return;
+    }
+    let car = scratch.report("replay data/can/car/can_sample.log --dbc data/can/car/sample_can_spec.dbc");
+    let counts: Vec<_> =
+        car["signals"].as_array().unwrap().iter().map(|signal| signal["count"].as_u64().unwrap()).collect();
+    assert_eq!((counts.len(), counts.iter().sum::<u64>(), roots(&car)), (35, 82_558, vec![]));
+    let untimed = scratch.report("replay data/can/candump.txt");
+    assert!(untimed["signals"][0]["rate_hz"].is_null() && untimed["notes"].to_string().contains("no times"));
+}
