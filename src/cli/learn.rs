@@ -94,6 +94,7 @@ fn draft(args: &Args, survey: &Survey) -> Result<(Profile, Vec<String>)> {
     for bus in &mut profile.buses {
         bus.set_dbc(std::path::absolute(path)?, &text::read(path)?)?;
         bus.name_senders();
+        bus.loose_ranges = true;
     }
     Ok((profile, notes))
 }

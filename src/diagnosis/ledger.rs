@@ -12,8 +12,8 @@ const SUSPECT_WAIT_S: f64 = 0.3;
 const LATE_CAUSE_S: f64 = 3.0;
 /// A killed node stays in the graph for some 20 s after its topics stop.
 const LATE_NODE_S: f64 = 25.0;
-/// A consequence that outlives its cause by this long is a fault in its own right.
-const ORPHAN_AFTER_S: f64 = 3.0;
+/// A consequence that outlives its cause by this long is a fault in its own right. Discovery can take nearly as long.
+const ORPHAN_AFTER_S: f64 = 5.0;
 /// Beyond this many faults the oldest cleared ones are forgotten, so that memory stays flat.
 const MAX_FAULTS: usize = 2000;
 
@@ -385,7 +385,7 @@ mod tests {
     fn a_consequence_that_outlives_its_cause_becomes_a_root() {
         let mut ledger = ledger();
         report(&mut ledger, 0..5, &[silent("can:0x7D0"), silent(ANGLE)], &[]);
-        report(&mut ledger, 5..60, &[silent(ANGLE)], &[]);
+        report(&mut ledger, 5..80, &[silent(ANGLE)], &[]);
         assert_eq!(causes(&ledger), [("can:0x7D0", None), (ANGLE, Some("can:0x7D0")), (ANGLE, None)]);
         assert_eq!(ledger.active().count(), 1);
     }

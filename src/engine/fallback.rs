@@ -17,7 +17,8 @@ const NEVER_HEARD_S: f64 = 1.0;
 const RESTART_BACKOFF_S: [f64; 3] = [2.0, 10.0, 50.0];
 /// A program is not run again for a fault that comes back sooner.
 const RUN_PAUSE_S: f64 = 5.0;
-const LISTENER_HOLD_S: f64 = 2.0;
+/// The listener may take this long to be discovered.
+const LISTENER_HOLD_S: f64 = 4.0;
 
 enum Deed {
     Publish(Publication),

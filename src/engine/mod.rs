@@ -88,7 +88,8 @@ impl Engine {
         stages.retain(|&stage| profile.has_stage(stage));
         let (mut decoder, topology) = (Decoder::new(profile), Topology::new(profile));
         let mut heartbeats = Heartbeats::new(profile, &mut decoder, &topology);
-        if stages.contains(&Stage::Ecu) {
+        // Without frames, a bag can still show a silent ECU by its topics.
+        if stages.contains(&Stage::Ecu) && (mode != Mode::Replay || stages.contains(&Stage::Can)) {
             heartbeats.expect_frames();
         }
         Self {
@@ -168,7 +169,7 @@ impl Engine {
 
     /// Every stage has ended, and the steering is no longer being moved.
     pub fn is_finished(&self) -> bool {
-        self.schedule.is_finished() && !self.is_sweeping()
+        self.schedule.is_finished(self.now_s) && !self.is_sweeping()
     }
 
     pub fn is_sweeping(&self) -> bool {

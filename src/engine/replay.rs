@@ -99,9 +99,9 @@ fn file_name(path: &Path) -> String {
 }
 
 fn stages_held(recording: &Recording) -> BTreeSet<Stage> {
-    let of_can = [Stage::Can, Stage::Ecu].into_iter().filter(|_| recording.has_can());
+    let of_can = [Stage::Can].into_iter().filter(|_| recording.has_can());
     let of_bag = [Stage::Ros].into_iter().filter(|_| recording.has_bag());
-    of_can.chain(of_bag).chain([Stage::Sensors, Stage::Localization, Stage::Steering]).collect()
+    of_can.chain(of_bag).chain([Stage::Ecu, Stage::Sensors, Stage::Localization, Stage::Steering]).collect()
 }
 
 /// Gives the first bus another DBC or, in an inferred profile, every bus.
@@ -123,6 +123,7 @@ fn use_dbc(profile: &mut Profile, path: &Path, is_inferred: bool) -> Result<()> 
                 .collect();
             bus.frames.extend(unlisted);
             bus.name_senders();
+            bus.loose_ranges = true;
         }
     }
     if is_inferred {

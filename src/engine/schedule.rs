@@ -38,6 +38,13 @@ pub struct Slot {
     evidence_s: f64,
 }
 
+impl Slot {
+    /// It lacks evidence, and has not been given up.
+    fn is_waiting(&self, now_s: f64) -> bool {
+        self.lacking.as_ref().is_some_and(|(_, since_s)| now_s - since_s <= self.give_up_s)
+    }
+}
+
 pub struct Schedule {
     mode: Mode,
     slots: BTreeMap<Stage, Slot>,
@@ -76,8 +83,9 @@ impl Schedule {
         self.slots.get(&stage).is_none_or(|slot| matches!(slot.phase, Phase::Done { .. } | Phase::Blocked))
     }
 
-    pub fn is_finished(&self) -> bool {
-        self.slots.keys().all(|&stage| self.has_ended(stage))
+    /// Every stage has ended, and none has lost its evidence since.
+    pub fn is_finished(&self, now_s: f64) -> bool {
+        self.slots.iter().all(|(&stage, slot)| self.has_ended(stage) && !slot.is_waiting(now_s))
     }
 
     /// Runs the stages again, without closing their eyes meanwhile.
@@ -150,8 +158,7 @@ impl Schedule {
             let Phase::Running { since_s } = slot.phase else { continue };
             let is_doubtful =
                 ledger.is_undecided(stage) || findings.doubted.iter().any(|(of, _)| *of == stage);
-            let lacks = slot.lacking.as_ref().is_some_and(|(_, from_s)| now_s - from_s <= slot.give_up_s);
-            if lacks {
+            if slot.is_waiting(now_s) {
                 slot.evidence_s = now_s;
             } else if !is_doubtful || now_s - slot.evidence_s.max(since_s) > DOUBT_S {
                 slot.phase = Phase::Done { seconds: now_s - since_s };

@@ -10,8 +10,8 @@ use crate::signal::message::{self, AckermannDriveStamped, Header, Twist, TwistSt
 use crate::signal::reading::Value;
 use crate::source::{Action, Publication};
 
-/// How long to wait for standstill and for the other commanders to fall quiet.
-const INTERLOCK_WAIT_S: f64 = 3.0;
+/// How long to wait for standstill, for other commanders to fall quiet, and for the listener to be discovered.
+const INTERLOCK_WAIT_S: f64 = 4.0;
 const COMMAND_PERIOD_S: f64 = 0.05;
 /// The centre is asked for at least this long, so that one lost message cannot leave the steering turned.
 const LEAST_CENTRING_S: f64 = 0.25;

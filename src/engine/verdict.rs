@@ -119,6 +119,7 @@ impl Engine {
         match stage {
             _ if has_script && self.mode != Mode::Replay => false,
             Stage::Host | Stage::Network | Stage::Docker => !self.heard.contains(&stage),
+            Stage::Ecu => !self.heartbeats.hears_frames(),
             Stage::Localization => !localization.odometry.iter().chain(&localization.filtered).any(was_heard),
             Stage::Steering => self.mode == Mode::Check && self.profile.sweep.is_none(),
             _ => false,

@@ -68,7 +68,7 @@ pub fn render(profile: &Profile, origin: &str, warnings: &[String]) -> Result<St
             "With a `dbc`, ranges are checked too.",
             "[[can]]",
             bus,
-            &["interface", "bitrate", "dbc"],
+            &["interface", "bitrate", "dbc", "loose_ranges"],
         )?;
         let keys = ["id", "sender", "period_ms", "timeout_ms", "length"];
         list(&mut out, "Give each a `sender`, so that a fault names the ECU.", "frame", &bus.frames, &keys)?;

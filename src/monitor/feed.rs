@@ -26,6 +26,8 @@ pub struct Stream {
     pub last_s: Option<f64>,
     /// Its silence counts from here, after a stall of its feed.
     pub pardoned_s: f64,
+    /// Before this, scrutineer was not running, or the recording was paused.
+    pub excused_s: f64,
     pub cadence: Cadence,
 }
 
@@ -35,7 +37,7 @@ pub struct Feed {
     /// A pause of everything that lasts this long is a loss, no longer a stall.
     pub limit_s: f64,
     pub last_s: Option<f64>,
-    /// Before this, scrutineer was not running, or the recording was paused.
+    /// The last time at which the streams were excused.
     pub listening_since_s: f64,
     /// The end and the length of the last stall that would have set off an alarm.
     pub long_stall: Option<(f64, f64)>,
@@ -78,7 +80,10 @@ impl Feed {
 
     /// Gives every stream a fresh start, because scrutineer was not listening.
     pub fn pardon_all(&mut self, at_s: f64) {
-        self.streams.iter_mut().for_each(|stream| stream.pardoned_s = at_s);
+        // Only once for each silence, or a computer that is always starved would excuse a dead sensor.
+        for stream in self.streams.iter_mut().filter(|stream| stream.last_s >= Some(stream.excused_s)) {
+            (stream.pardoned_s, stream.excused_s) = (at_s, at_s);
+        }
         self.last_s = self.last_s.map(|_| at_s);
         self.listening_since_s = at_s;
     }
@@ -125,7 +130,7 @@ impl Feed {
     pub fn silence_s(&self, stream: &Stream, now_s: f64) -> Option<f64> {
         let last_s = stream.last_s?;
         // However the rest of the feed fares, a stall excuses only so much.
-        let true_silence_s = now_s - last_s.max(self.listening_since_s);
+        let true_silence_s = now_s - last_s.max(stream.excused_s);
         let witnessed_s = self.last_s? - last_s.max(stream.pardoned_s);
         Some(if true_silence_s > self.limit_s { true_silence_s } else { witnessed_s })
     }

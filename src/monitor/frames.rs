@@ -2,7 +2,7 @@
 
 use super::plausible::Streak;
 use super::{Context, Input, Monitor};
-use crate::diagnosis::{Finding, Findings, Kind, Subject};
+use crate::diagnosis::{Finding, Findings, Kind, Severity, Subject};
 use crate::profile;
 use crate::signal::{ChannelId, Decoder, dbc};
 use crate::source::Body;
@@ -17,6 +17,7 @@ struct Expected {
     length: Option<usize>,
     message: Option<dbc::Message>,
     error_signals: Vec<usize>,
+    has_loose_ranges: bool,
     wrong_length: Streak,
     out_of_range: Streak,
     /// When the ECU last reported an error, and which.
@@ -40,6 +41,7 @@ impl Frames {
                     .filter_map(|name| message?.signal_index(name))
                     .collect(),
                 message: message.cloned(),
+                has_loose_ranges: bus.loose_ranges,
                 wrong_length: Streak::default(),
                 out_of_range: Streak::default(),
                 error: None,
@@ -58,7 +60,7 @@ pub fn range_fault(message: &dbc::Message, data: &[u8]) -> Option<String> {
         // A DBC's limits are often rounded.
         let slack = 1e-6 * (max - min).abs();
         (min < max && !(min - slack..=max + slack).contains(&value)).then(|| {
-            format!("{} is {value}, outside {min} to {max} {}", signal.name, signal.unit)
+            format!("{} is {}, outside {min} to {max} {}", signal.name, value as f32, signal.unit)
                 .trim_end()
                 .to_owned()
         })
@@ -89,7 +91,11 @@ impl Monitor for Frames {
     fn assess(&mut self, context: &Context, findings: &mut Findings) {
         for expected in &mut self.0 {
             expected.wrong_length.report(Kind::WrongLength, &expected.subject, 3, 0.0, findings);
+            let before = findings.found.len();
             expected.out_of_range.report(Kind::OutOfRange, &expected.subject, 4, 0.0, findings);
+            if let Some(finding) = findings.found.get_mut(before).filter(|_| expected.has_loose_ranges) {
+                (finding.severity, finding.hold_s) = (Severity::Warn, 0.0);
+            }
             if let Some((_, message)) =
                 expected.error.as_ref().filter(|(at_s, _)| context.now_s - at_s < ERROR_STANDS_S)
             {

@@ -65,6 +65,7 @@ impl Heartbeats {
                 of_required_node: topic.node.as_ref().is_some_and(|node| profile.requires_node(node)),
                 last_s: None,
                 pardoned_s: 0.0,
+                excused_s: 0.0,
                 cadence: Default::default(),
             };
             let index = heartbeats.add(0, decoder.topic_channel(&topic.name), stream);
@@ -93,6 +94,7 @@ impl Heartbeats {
                     of_required_node: !frame.nodes.is_empty(),
                     last_s: None,
                     pardoned_s: 0.0,
+                    excused_s: 0.0,
                     cadence: Default::default(),
                 };
                 heartbeats.add(index + 1, decoder.frame_channel(index, frame.id), stream);
@@ -112,6 +114,10 @@ impl Heartbeats {
     /// Says that CAN is being listened to, even if nothing comes.
     pub fn expect_frames(&mut self) {
         self.hears_frames = true;
+    }
+
+    pub fn hears_frames(&self) -> bool {
+        self.hears_frames
     }
 
     /// Says which of a recording's two files has run out.
@@ -194,7 +200,7 @@ impl Heartbeats {
             if index > 0 && ros_is_paused && feed.pause_s(now_s).is_some() {
                 continue;
             }
-            if self.has_merely_ended(index, now_s) {
+            if (index > 0 && !self.hears_frames) || self.has_merely_ended(index, now_s) {
                 continue;
             }
             let (mut watched, mut silent) = (0, 0);
@@ -247,6 +253,10 @@ impl Heartbeats {
         let under_way = feed
             .pause_s(now_s)
             .filter(|&pause_s| feed.heard().any(|stream| pause_s > 2.0 * stream.timeout_s));
+        if index == 0 && under_way.is_some() {
+            // It may yet catch up, but until it does, nothing vouches for the sensors.
+            findings.wait_for(Stage::Ros, &feed.subject);
+        }
         if let Some(pause_s) = ended.or(under_way).filter(|_| index == 0 && !feed.is_lost(now_s)) {
             findings.push(Finding::warn(
                 Kind::Stall,

@@ -8,12 +8,12 @@ use crate::source::observation::{Agent, ContainerState, Link};
 
 /// In a recording, topics begin up to several seconds apart.
 const RECORDING_S: f64 = 10.0;
-/// Long enough for a subscription to match on a loaded Pi.
-const TOPIC_S: f64 = 3.0;
+/// Fast DDS may miss a process until its next announcement, 3 s later, and then needs a moment to match.
+const TOPIC_S: f64 = 5.0;
 /// While the system is starting, a camera may deliver this long after the nodes are up.
 const STARTING_TOPIC_S: f64 = 20.0;
 /// Discovery counts as complete when no node has appeared for this long.
-const DISCOVERY_S: f64 = 4.0;
+const DISCOVERY_S: f64 = TOPIC_S;
 const AGENT_S: f64 = 10.0;
 const FRAME_S: f64 = 1.0;
 /// ssh needs a moment before the first frame.

@@ -59,6 +59,7 @@ pub fn judge(stream: &Stream, pulse: Pulse, context: &Context, findings: &mut Fi
         (Pulse::Silent, _) => return findings.push(absence(stream, context)),
         (Pulse::Unwatched, _) => return,
         (_, None) if stream.last_s.is_some() && stream.rate_hz < QUICK_HZ => {}
+        (_, None) if stream.last_s.is_some() && stream.optional => findings.doubt(stream.stage, subject),
         (_, None) => findings.wait_for(stream.stage, subject),
         (_, Some(rate_hz)) if rate_hz < stream.min_rate_hz => {
             let message = format!("it comes at {rate_hz:.1} Hz, not {:.1} Hz", stream.rate_hz);
@@ -71,6 +72,10 @@ pub fn judge(stream: &Stream, pulse: Pulse, context: &Context, findings: &mut Fi
             findings.push(Finding::warn(Kind::Jitter, subject, message).after(JITTER_HOLD_S));
         }
         _ => {}
+    }
+    if stream.last_s.is_none() && context.graph.is_some() {
+        // Even where an outage explains it, its stage has not passed.
+        findings.doubt(stream.stage, subject);
     }
     if pulse == Pulse::Suspect {
         findings.suspect(subject);

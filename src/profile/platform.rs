@@ -21,6 +21,9 @@ pub struct Bus {
     pub txqueuelen: Option<u32>,
     /// The DBC file, relative to the profile.
     pub dbc: Option<PathBuf>,
+    /// The DBC's ranges are guesses, as they often are, so a value outside them is only a warning.
+    #[serde(default)]
+    pub loose_ranges: bool,
     /// A frame to watch.
     #[serde(default, rename = "frame")]
     pub frames: Vec<ExpectedFrame>,

@@ -34,6 +34,8 @@ pub struct Sensors {
     turning: Vec<f32>,
     last_ranges: Vec<f32>,
     rays: Vec<Vector2<f64>>,
+    /// The barriers within reach for the next few scans.
+    nearby: Vec<[Point2<f64>; 2]>,
     was_heard: bool,
 }
 
@@ -60,6 +62,7 @@ impl Sensors {
                 .map(|ray| ray as f64 * RAY_RAD - PI)
                 .map(|rad| Vector2::new(rad.cos(), rad.sin()))
                 .collect(),
+            nearby: Vec::new(),
             was_heard: false,
         }
     }
@@ -150,6 +153,14 @@ impl Sensors {
 
     /// Casts the rays that the mirror passes during this step, from where the kart is now.
     fn measure_sector(&mut self, world: &mut World, kart: &Kart, course: &Course) {
+        if world.every(5 * SCAN_STEPS as u64, 0) {
+            let [x, y] = kart.pose.translation.vector.into();
+            let is_near = |[a, b]: &&[Point2<f64>; 2]| {
+                let gap_m = |at: f64, from: f64, to: f64| (from.min(to) - at).max(at - from.max(to)).max(0.0);
+                gap_m(x, a.x, b.x).hypot(gap_m(y, a.y, b.y)) < RANGE_M.end + 2.0
+            };
+            self.nearby = course.barriers.iter().filter(is_near).copied().collect();
+        }
         let width = RAYS / SCAN_STEPS;
         let first = world.step as usize % SCAN_STEPS * width;
         let knock_rad = if world.has(SimFault::LidarKnocked) { 20_f64.to_radians() } else { 0.0 };
@@ -166,7 +177,7 @@ impl Sensors {
         };
         let cross = |[ax, ay]: [f64; 2], [bx, by]: [f64; 2]| ax * by - ay * bx;
         let (from, to) = (rays[0].data.0[0], rays[width - 1].data.0[0]);
-        for [a, b] in &course.barriers {
+        for [a, b] in &self.nearby {
             let (a, b) = (local(a), local(b));
             if cross(from, a).max(cross(from, b)) < 0.0 || cross(to, a).min(cross(to, b)) > 0.0 {
                 continue;

@@ -88,7 +88,7 @@ fn an_armed_stop_that_nobody_would_hear_is_an_error() {
     profile.fallbacks[0].publish.as_mut().unwrap().topic = "/nobody".into();
     for armed in [true, false] {
         let mut watchdog = watchdog(&profile, &Rig::standing(1, &[]), armed);
-        while watchdog.engine().now_s() < 5.0 {
+        while watchdog.engine().now_s() < 7.0 {
             watchdog.step();
             assert!(!armed || !watchdog.snapshot().report.ready, "ready at {}", watchdog.engine().now_s());
         }

@@ -2,7 +2,7 @@
 
 use scrutineer::diagnosis::{Kind, Severity};
 use scrutineer::sim::{Scenario, SimFault, trial};
-use scrutineer::source::{Body, Observation};
+use scrutineer::source::{Body, Observation, Vehicle};
 
 use crate::rig::{Rig, root_errors, seeds, topic_of, watcher};
 
@@ -121,6 +121,7 @@ fn topics_that_all_stop_for_good_are_one_error() {
     assert!(
         engine.ledger().active().any(|fault| (fault.kind, fault.severity) == (Kind::Stall, Severity::Warn))
     );
+    assert_eq!(engine.verdict().1, 16, "while it is blind, it is not ready");
     rig.run_until(&mut engine, 12.0);
     let roots = root_errors(engine.ledger().faults());
     assert_eq!(roots.iter().map(|fault| fault.subject.as_str()).collect::<Vec<_>>(), ["ros:topics"]);
@@ -128,7 +129,6 @@ fn topics_that_all_stop_for_good_are_one_error() {
 
 #[test]
 fn being_starved_is_one_warning() {
-    use scrutineer::source::Vehicle;
     let (mut rig, mut engine) = (Rig::driving(1, &[]), watcher());
     rig.run_until(&mut engine, 8.0);
     // Four seconds pass, and all that came in them is lost.
@@ -136,4 +136,22 @@ fn being_starved_is_one_warning() {
     rig.run_until(&mut engine, 16.0);
     let faults: Vec<_> = engine.ledger().faults().iter().map(|fault| (fault.kind, fault.severity)).collect();
     assert_eq!(faults, [(Kind::Starved, Severity::Warn)]);
+}
+
+#[test]
+fn being_starved_again_and_again_does_not_hide_a_dead_sensor() {
+    let (mut rig, mut engine) = (Rig::standing(1, &["scan_silent@8"]), watcher());
+    rig.run_until(&mut engine, 7.0);
+    while engine.now_s() < 12.0 {
+        let mut backlog = Vec::new();
+        rig.advance(engine.now_s() + 0.4, &mut backlog);
+        for event in &backlog {
+            engine.feed(event);
+        }
+        engine.step(&mut rig, &[], |_| {});
+    }
+    assert_eq!(
+        root_errors(engine.ledger().faults()).iter().map(|fault| fault.subject.as_str()).collect::<Vec<_>>(),
+        ["/scan"]
+    );
 }

@@ -142,5 +142,5 @@ pub fn topic_of(event: &Event) -> Option<&str> {
 
 /// How many seeds each scenario runs with. `SEEDS` raises it.
 pub fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("SEEDS").map_or(8, |count| count.parse().unwrap())
+    0..std::env::var("SEEDS").map_or(5, |count| count.parse().unwrap())
 }

@@ -118,7 +118,7 @@ fn a_young_container_is_waited_for_and_an_old_one_is_not() {
     let late = starting_kart(70.0).check();
     assert!(late.exit_code == 16 && (20.0..22.0).contains(&late.seconds), "{late:#?}");
     let old = starting_kart(500.0).check();
-    assert!(old.exit_code == 16 && old.seconds < 6.0, "{old:#?}");
+    assert!(old.exit_code == 16 && old.seconds < 7.0, "{old:#?}");
 }
 
 #[test]
