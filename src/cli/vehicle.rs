@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use crate::engine::{self, Engine, Mode, Settings};
+use crate::engine::{Engine, Mode, Settings};
+use crate::localize::Calibration;
 use crate::monitor::Patience;
 use crate::profile::{self, Profile, Stage};
 use crate::sim::{self, Injection, Paced, Scenario, Sim};
@@ -80,7 +81,7 @@ impl VehicleArgs {
             self.wait,
             runs_on_host.then(|| sysinfo::System::uptime().unwrap_or(u64::MAX) as f64),
         );
-        let calibration = engine::load_calibration(self.calibration.as_deref(), &profile)?;
+        let calibration = Calibration::chosen(self.calibration.as_deref(), &profile)?;
         Ok(Engine::new(
             &profile,
             Settings { mode, stages: self.stages(&profile)?, strict: self.strict, patience, calibration },

@@ -15,6 +15,7 @@ use std::collections::BTreeSet;
 pub use fallback::Fallbacks;
 
 use crate::diagnosis::{Finding, Findings, Kind, Ledger, Severity, Subject, Topology};
+use crate::localize::Calibration;
 use crate::monitor::{self, Context, Heartbeats, Input, Monitor, Patience};
 use crate::profile::{Profile, Stage};
 use crate::signal::Decoder;
@@ -48,16 +49,6 @@ pub struct Settings {
     pub calibration: Option<Calibration>,
 }
 
-pub type Calibration = ();
-
-/// The calibration that was chosen, or else the profile's.
-pub fn load_calibration(
-    _chosen: Option<&std::path::Path>,
-    _profile: &Profile,
-) -> anyhow::Result<Option<Calibration>> {
-    Ok(None)
-}
-
 pub struct Engine {
     profile: Profile,
     mode: Mode,
@@ -84,7 +75,7 @@ pub struct Engine {
 
 impl Engine {
     pub fn new(profile: &Profile, settings: Settings) -> Self {
-        let Settings { mode, mut stages, strict, patience, .. } = settings;
+        let Settings { mode, mut stages, strict, patience, calibration } = settings;
         stages.retain(|&stage| profile.has_stage(stage));
         let (mut decoder, topology) = (Decoder::new(profile), Topology::new(profile));
         let mut heartbeats = Heartbeats::new(profile, &mut decoder, &topology);
@@ -98,7 +89,7 @@ impl Engine {
             strict,
             now_s: 0.0,
             is_real_time: false,
-            monitors: monitor::all(profile, &mut decoder),
+            monitors: monitor::all(profile, calibration.as_ref(), &mut decoder),
             decoder,
             heartbeats,
             patience,

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, bail};
 
 use super::{Engine, Mode, Settings};
 use crate::learn::{self, Purpose, Survey};
+use crate::localize::Calibration;
 use crate::monitor::Patience;
 use crate::profile::{self, ExpectedFrame, Profile, Stage};
 use crate::report::Report;
@@ -63,7 +64,7 @@ impl Replay {
         } else if recording.has_bag() && profile.topics().iter().all(|topic| topic.rate_hz.is_none()) {
             notes.push("no topic is periodic, so none was watched for silence".into());
         }
-        let calibration = super::load_calibration(request.calibration.as_deref(), &profile)?;
+        let calibration = Calibration::chosen(request.calibration.as_deref(), &profile)?;
         let settings = Settings {
             mode: Mode::Replay,
             stages,

@@ -34,6 +34,7 @@ pub use heartbeat::{Heartbeats, frame_timeout_s, topic_timeout_s};
 pub use patience::Patience;
 
 use crate::diagnosis::{Findings, Ledger, Subject};
+use crate::localize::Calibration;
 use crate::profile::Profile;
 use crate::signal::{Channel, Decoded, Decoder};
 use crate::source::observation::Graph;
@@ -88,7 +89,11 @@ pub struct Context<'a> {
 }
 
 /// Every monitor that the profile calls for, but for the heartbeats, which the others lean on.
-pub fn all(profile: &Profile, decoder: &mut Decoder) -> Vec<Box<dyn Monitor>> {
+pub fn all(
+    profile: &Profile,
+    calibration: Option<&Calibration>,
+    decoder: &mut Decoder,
+) -> Vec<Box<dyn Monitor>> {
     let mut monitors: Vec<Box<dyn Monitor>> = vec![
         Box::new(clock::Clock::default()),
         Box::new(scripts::Scripts::new(profile)),
@@ -127,8 +132,8 @@ pub fn all(profile: &Profile, decoder: &mut Decoder) -> Vec<Box<dyn Monitor>> {
             monitors.push(Box::new(odometry::Odometry::new(&topic.name, channel)));
         }
     }
-    monitors.extend(witness::all(profile));
-    monitors.extend(lidar_witness::LidarWitness::new(profile, None).map(boxed));
+    monitors.extend(lidar_witness::LidarWitness::new(profile, calibration).map(boxed));
+    monitors.extend(witness::all(profile, calibration));
     monitors
 }
 
