@@ -54,6 +54,7 @@ quantities! {
     GyroBias "gyro_bias_dps" 0.0 [-15.0, 15.0] "The yaw rate that the gyro reports at rest."
     GyroScale "gyro_scale" 1.0 [0.7, 1.4] "The turn that the gyro reports for each true radian."
     HeadingDrift "heading_drift_dps" 0.0 [-10.0, 10.0] "The drift of the IMU's own heading."
+    HeadingScale "heading_scale" 1.0 [0.7, 1.4] "The turn of that heading for each true radian."
     ImuDelay "imu_delay_s" 0.0 [-0.4, 0.4] "How late the IMU's samples are."
     WheelDelay "wheel_delay_s" 0.0 [-0.4, 0.4] "How late the speed samples are."
     SteeringDelay "steering_delay_s" 0.0 [-0.4, 0.4] "How late the steering feedback is. Negative if the wheels follow it."

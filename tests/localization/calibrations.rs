@@ -158,6 +158,8 @@ fn noise_finds_the_simulated_sensors() {
 fn mount_finds_an_imu_that_is_turned_any_way() {
     let mut noise = support::noise(5);
     let (mut recorded, _, flaws) = simulate(&Scenario::default(), 60.0);
+    // The simulated IMU feels the rear axle's acceleration, wherever it sits.
+    recorded.profile.imu.as_mut().unwrap().xyz_m = None;
     let [roll, pitch, yaw] = recorded.profile.imu.as_ref().unwrap().rpy_rad.unwrap();
     let mut real = UnitQuaternion::from_euler_angles(0.0, flaws.imu_tilt_deg.to_radians(), 0.0)
         * UnitQuaternion::from_euler_angles(roll, pitch, yaw);

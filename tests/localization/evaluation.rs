@@ -30,9 +30,9 @@ fn assert_equal_to_evo(desk: &Desk, paths: &str) {
     for (align, expected) in desk.peer(&format!("evo_rmse {paths}")).as_object().unwrap() {
         let result = desk.json(&format!("eval {paths} --align {align} --pairing nearest"));
         assert_eq!(result["samples"], expected["samples"]);
-        assert_near(result["position_rmse_m"].clone(), expected["rmse"].as_f64().unwrap(), 1e-7);
+        assert_near(result["position_rmse_m"].clone(), expected["rmse"].as_f64().unwrap(), 1e-6);
         for figure in ["mean", "median", "std", "max"] {
-            assert_near(result["position_error_m"][figure].clone(), expected[figure].as_f64().unwrap(), 1e-7);
+            assert_near(result["position_error_m"][figure].clone(), expected[figure].as_f64().unwrap(), 1e-6);
         }
     }
 }

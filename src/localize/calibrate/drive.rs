@@ -196,10 +196,10 @@ fn imu(moved: &[(&Window, Motion)], has_turned: bool) -> Vec<(Quantity, Fitted)>
         &rows(moved, |window, motion| row(window, motion, window.gyro_rad)),
     );
     let heading = fit(
-        [term(HeadingDrift, 0.1), scale, delay],
+        [term(HeadingDrift, 0.1), term(HeadingScale, 0.01), delay],
         &rows(moved, |window, motion| row(window, motion, window.heading_turn_rad)),
     );
-    fitted.extend(heading.into_iter().filter(|(quantity, _)| *quantity != GyroScale));
+    fitted.extend(heading);
     fitted
 }
 
@@ -271,12 +271,12 @@ fn why_not(quantity: Quantity, steps: &[Step], has_truth: bool, has_turned: bool
             step.steering_rad.is_some()
         }
         GyroBias | GyroScale | ImuDelay => step.gyro_rad.is_some(),
-        HeadingDrift => step.heading_rad.is_some(),
+        HeadingDrift | HeadingScale => step.heading_rad.is_some(),
     };
     steps.iter().any(has_sensor).then_some(match quantity {
-        WheelScale | WheelDelay | GyroScale | ImuDelay if !has_truth => "it takes a true path",
+        WheelScale | WheelDelay | GyroScale | HeadingScale | ImuDelay if !has_truth => "it takes a true path",
         GyroBias | HeadingDrift if !has_truth => "it takes a longer standstill, or a true path",
-        TurnScale | GainLeft | GainRight | Curve | Backlash | GyroScale if !has_turned => {
+        TurnScale | GainLeft | GainRight | Curve | Backlash | GyroScale | HeadingScale if !has_turned => {
             "there is no turning in the drive"
         }
         GainLeft => "it takes more turning to the left",
@@ -328,6 +328,9 @@ fn advice(quantity: Quantity, Fitted { value, sigma }: Fitted) -> Option<String>
         Backlash => (1.0, format!("The steering has {size:.1}° of play: check the belt and the joints.")),
         GyroBias => (0.1, format!("The gyro reads {value:.2}°/s at rest.")),
         GyroScale => (0.005, format!("The gyro reads {percent:.1} % {}.", word("high", "low"))),
+        HeadingScale => {
+            (0.002, format!("The IMU's heading turns {percent:.1} % too {}.", word("far", "little")))
+        }
         HeadingDrift => (0.02, format!("The IMU's heading drifts by {:.1}° a minute.", 60.0 * size)),
         ImuDelay | WheelDelay | SteeringDelay => {
             let sensor = [(ImuDelay, "IMU"), (WheelDelay, "speed")]

@@ -20,6 +20,8 @@ const LEAST_TURN_DEG: f64 = 25.0;
 const SAME_AXIS_DEG: f64 = 15.0;
 /// A forward direction that is less certain is left alone.
 const LARGEST_SIGMA_DEG: f64 = 8.0;
+/// So is one that lies within this many deviations of the one in use.
+const CLEAR_SIGMAS: f64 = 3.0;
 
 #[derive(Debug, Serialize)]
 pub struct Mount {
@@ -76,8 +78,10 @@ pub fn calibrate(recorded: &Recorded) -> Result<Mount> {
         });
     let place_m = recorded.profile.imu.as_ref().and_then(|imu| imu.xyz_m).unwrap_or_default();
     let yaw = forward(&felt, &level, Vector2::new(place_m[0], place_m[1]));
-    let found =
-        UnitQuaternion::from_euler_angles(0.0, 0.0, yaw.map_or(0.0, |(yaw_rad, _)| yaw_rad)) * level * in_use;
+    let clear = yaw.filter(|(yaw_rad, sigma_rad)| yaw_rad.abs() > CLEAR_SIGMAS * sigma_rad);
+    let found = UnitQuaternion::from_euler_angles(0.0, 0.0, clear.map_or(0.0, |(yaw_rad, _)| yaw_rad))
+        * level
+        * in_use;
     Ok(Mount {
         rpy_rad: rpy_rad(&found),
         in_use_rpy_rad: recorded
@@ -182,6 +186,10 @@ impl fmt::Display for Mount {
         )?;
         writeln!(f, "Its vertical is {:.1}° from the one in use.", self.tilt_deg)?;
         match self.yaw_deg.zip(self.yaw_sigma_deg) {
+            Some((yaw_deg, sigma_deg)) if yaw_deg.abs() <= CLEAR_SIGMAS * sigma_deg => writeln!(
+                f,
+                "Its forward fits the one in use ({yaw_deg:.1}° ± {sigma_deg:.1}°), and is left as it is."
+            )?,
             Some((yaw_deg, sigma_deg)) => {
                 writeln!(f, "About the vertical it is turned by {yaw_deg:.1}° ± {sigma_deg:.1}°.")?
             }

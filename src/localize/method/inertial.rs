@@ -29,8 +29,9 @@ impl Inertial {
 
     pub fn advance(&mut self, step: &Step) -> Isometry2<f64> {
         let (seconds, value) = (step.seconds(), |quantity| self.calibration.value(quantity));
-        let of_heading =
-            step.heading_turn_rad.map(|rad| rad - value(Quantity::HeadingDrift).to_radians() * seconds);
+        let of_heading = step.heading_turn_rad.map(|rad| {
+            (rad - value(Quantity::HeadingDrift).to_radians() * seconds) / value(Quantity::HeadingScale)
+        });
         let of_gyro = step
             .gyro_rad
             .map(|rad| (rad - value(Quantity::GyroBias).to_radians() * seconds) / value(Quantity::GyroScale));

@@ -106,7 +106,7 @@ impl Filter {
         gyro_rad.into_iter().for_each(|gyro_rad| self.fuse_gyro(step, gyro_rad));
         self.fuse_rest(step);
         self.fuse_heading(step);
-        let is_led = has_gyro || self.has_heading;
+        let is_led = has_gyro || step.heading_turn_rad.is_some();
         self.fuse_steering(step, is_led);
         let wheels = step.rolled_turn_rad().map(|turn_rad| self.fuse_wheels(step, turn_rad, is_led));
         if !is_led && wheels.is_none() && step.steering_rad.is_none() {
@@ -151,11 +151,16 @@ impl Filter {
         let Some(heading_rad) = step.heading_rad else { return self.has_heading = false };
         let (seconds, mean) = (step.seconds(), self.state.mean);
         let slip = (HEADING_NOISE + self.wander.noise + HEADING_SLIP * self.yaw_rate_rps.abs()) * seconds;
-        self.state.advance(HEADING_OFFSET, mean[HEADING_DRIFT] * seconds, &[(HEADING_DRIFT, seconds)]);
+        let usual_rad = self.yaw_rate_rps * seconds;
+        let gained_rad = mean[HEADING_DRIFT] * seconds + (mean[HEADING_SCALE] - 1.0) * usual_rad;
+        self.state.advance(
+            HEADING_OFFSET,
+            gained_rad,
+            &[(HEADING_DRIFT, seconds), (HEADING_SCALE, usual_rad)],
+        );
         self.state.add_noise(HEADING_OFFSET, slip);
         // The mean heading is that of the step's middle, and is further from it when the yaw rate changes.
-        let bend_rad =
-            step.heading_turn_rad.map_or(0.0, |turn_rad| turn_rad - self.yaw_rate_rps * seconds) / 12.0;
+        let bend_rad = step.heading_turn_rad.map_or(0.0, |turn_rad| turn_rad - usual_rad) / 12.0;
         let noise = step.heading_variance
             + HEADING_VARIANCE
             + (HEADING_JITTER_S * self.yaw_rate_rps).powi(2)
@@ -166,9 +171,14 @@ impl Filter {
             && let Some(turn_rad) = step.heading_turn_rad
         {
             // Means alone would let the turns swing from step to step.
-            let surprise = turn_rad - mean[HEADING_DRIFT] * seconds - mean[TURN];
+            let surprise = turn_rad - gained_rad - mean[TURN];
             let noise = 2.0 * step.heading_variance + slip;
-            self.state.update(surprise, &[(TURN, 1.0), (HEADING_DRIFT, seconds)], noise, GATE);
+            self.state.update(
+                surprise,
+                &[(TURN, 1.0), (HEADING_DRIFT, seconds), (HEADING_SCALE, usual_rad)],
+                noise,
+                GATE,
+            );
             return self.has_heading = false;
         }
         if !self.has_heading || self.state.update(surprise, &slopes, noise, GATE).is_none() {

@@ -23,8 +23,9 @@ pub const WHEEL_SCALE: usize = 12;
 pub const TRACK_SCALE: usize = 13;
 /// Radians that the wheels report for each metre of a straight.
 pub const IMBALANCE: usize = 14;
+pub const HEADING_SCALE: usize = 15;
 
-pub type State = Gaussian<15>;
+pub type State = Gaussian<16>;
 
 /// How fast the sensors' errors wander, as variance for each second.
 pub const WANDER: [(usize, f64); 7] = [
@@ -47,6 +48,7 @@ pub fn prior(calibration: &Calibration, has_rolling_axle: bool) -> State {
         (GYRO_BIAS, Quantity::GyroBias, DEG, 0.01, 0.005),
         (GYRO_SCALE, Quantity::GyroScale, 1.0, 0.01, 0.002),
         (HEADING_DRIFT, Quantity::HeadingDrift, DEG, 0.0015, 0.001),
+        (HEADING_SCALE, Quantity::HeadingScale, 1.0, 0.005, 0.0005),
         (STEERING_OFFSET, Quantity::SteeringOffset, DEG, 2.0 * DEG, 0.3 * DEG),
         (GAIN_LEFT, Quantity::GainLeft, 1.0, 0.12, 0.02),
         (GAIN_RIGHT, Quantity::GainRight, 1.0, 0.12, 0.02),

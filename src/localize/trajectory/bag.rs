@@ -80,7 +80,10 @@ fn choose(topics: &[Arc<Topic>], choice: Choice, notes: &mut Vec<String>) -> Res
         }
         (None, [only]) => Ok((*only).to_owned()),
         (None, _) => {
-            let usual = [ODOMETRY_TEST, FILTERED].into_iter().find(|usual| names.contains(usual));
+            let odometries: Vec<_> =
+                topics.iter().filter(fits).filter(|topic| topic.type_name == message::ODOMETRY).collect();
+            let only = odometries.first().filter(|_| odometries.len() == 1).map(|topic| &*topic.name);
+            let usual = [ODOMETRY_TEST, FILTERED].into_iter().find(|usual| names.contains(usual)).or(only);
             let usual = usual
                 .with_context(|| format!("it has paths on {listed}; choose one, as in BAG:{}", names[0]))?;
             notes.push(format!("of {listed}, {usual} is read; choose another with BAG:/topic"));

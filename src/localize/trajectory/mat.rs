@@ -11,6 +11,7 @@ const HEADER_BYTES: usize = 128;
 /// An hour of ten bodies at 100 Hz is half of this.
 const MAX_BYTES: u64 = 1 << 30;
 const MAX_DEPTH: usize = 16;
+const LEVEL_5: &[u8] = b"\x00\x01IM";
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
 const CUT_OFF: &str = "it is cut off or damaged";
@@ -24,11 +25,12 @@ pub struct Array<'a> {
     depth: usize,
 }
 
+/// The header's text is free, and QTM writes its own. A version and a mark of the byte order follow it.
 pub fn is_mat(path: &Path) -> bool {
-    let mut start = [0; 6];
-    path.is_file()
-        && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-        && &start == b"MATLAB"
+    let mut header = Vec::new();
+    let read = |file: File| file.take(HEADER_BYTES as u64).read_to_end(&mut header);
+    let is_read = path.is_file() && File::open(path).and_then(read).is_ok();
+    is_read && (header.starts_with(b"MATLAB") || header.ends_with(LEVEL_5))
 }
 
 /// The bytes of each variable, to be given to [`Array::new`].
@@ -44,10 +46,7 @@ pub fn variables(path: &Path) -> Result<Vec<Vec<u8>>> {
     };
     let file = read(&mut File::open(path)?)?;
     let (header, mut rest) = file.split_at_checked(HEADER_BYTES).context(CUT_OFF)?;
-    ensure!(
-        header.ends_with(b"\x00\x01IM"),
-        "it is not a little-endian level 5 file; in MATLAB, save it with -v7"
-    );
+    ensure!(header.ends_with(LEVEL_5), "it is not a little-endian level 5 file; in MATLAB, save it with -v7");
     let mut variables = Vec::new();
     while !rest.is_empty() {
         match element(&mut rest)? {
@@ -89,6 +88,7 @@ fn numbers((kind, data): (u32, &[u8])) -> Result<Vec<f64>> {
         6 | 18 => all!(u32),
         7 => all!(f32),
         9 => all!(f64),
+        12 | 13 => data.as_chunks().0.iter().map(|bytes| i64::from_le_bytes(*bytes) as f64).collect(),
         _ => bail!("it holds numbers of the unknown type {kind}"),
     })
 }

@@ -184,8 +184,10 @@ impl Vote {
             return;
         }
         let followed = gyro_rad / driven_rad;
-        let is_mirrored = (followed + 1.0).abs() < 1.0 - FOLLOWS
-            && turn.heading_rad.is_none_or(|rad| rad.abs() > FOLLOWS * gyro_rad.abs());
+        // A lone witness, such as an odometry whose steering has slipped, cannot outvote an IMU that stands upright.
+        let is_outvoted = turn.rolled_rad.and(turn.steered_rad).is_some()
+            || turn.heading_rad.is_some_and(|rad| rad / driven_rad > FOLLOWS);
+        let is_mirrored = is_outvoted && (followed + 1.0).abs() < 1.0 - FOLLOWS;
         if followed > FOLLOWS {
             self.flipped = None;
         } else if leaning_deg.is_some() || (is_mirrored && self.verdict.is_none()) {
