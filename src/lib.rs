@@ -1,6 +1,7 @@
 //! scrutineer inspects a small autonomous vehicle before it drives, and watches it while it does.
 
 pub mod cli;
+pub mod dash;
 pub mod diagnosis;
 pub mod engine;
 pub mod learn;

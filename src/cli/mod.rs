@@ -1,6 +1,7 @@
 //! The command line. Each command resolves its arguments and returns its exit code.
 
 mod check;
+mod dash;
 mod generate;
 mod history;
 mod learn;
@@ -45,6 +46,8 @@ enum Command {
     Watch(watch::Args),
     /// Show the running watchdog's state, and exit with its code
     Status(status::Args),
+    /// Show the dashboard: of the running watchdog, the simulated kart or a recording
+    Dash(dash::Args),
     /// Release a latched stop, once its cause has cleared
     Acknowledge(status::SocketArgs),
     /// Mark this moment, and save the black box
@@ -99,6 +102,7 @@ fn run(command: Command) -> Result<u8> {
         Command::Check(args) => check::run(args),
         Command::Watch(args) => watch::run(args),
         Command::Status(args) => status::run(args),
+        Command::Dash(args) => dash::run(args),
         Command::Acknowledge(args) => status::command(&args, socket::Command::Acknowledge),
         Command::Mark(args) => status::command(&args, socket::Command::Mark),
         Command::Replay(args) => replay::run(args),

@@ -6,6 +6,7 @@ mod prometheus;
 mod ros_output;
 pub mod socket;
 mod status;
+pub mod telemetry;
 pub mod worker;
 
 use std::collections::VecDeque;
@@ -23,10 +24,11 @@ use black_box::BlackBox;
 use event_log::EventLog;
 use ros_output::RosOutput;
 use socket::{Command, Reply};
+use telemetry::{Detail, Panel, Telemetry};
 use worker::Worker;
 
 /// How many entries of the event log a snapshot carries.
-const RECENT_ENTRIES: usize = 100;
+pub const RECENT_ENTRIES: usize = 100;
 /// Outputs are renewed this often, and at once when a fault is raised or cleared.
 const OUTPUT_PERIOD_S: f64 = 1.0;
 
@@ -44,6 +46,8 @@ pub struct Watchdog {
     start_wall_s: f64,
     fallbacks: Fallbacks,
     ros_output: RosOutput,
+    telemetry: Telemetry,
+    folder: Option<PathBuf>,
     black_box: Option<BlackBox>,
     event_log: Option<Worker<Entry>>,
     prometheus: Option<Worker<Snapshot>>,
@@ -62,6 +66,8 @@ impl Watchdog {
             .as_ref()
             .map(|folder| BlackBox::new(&folder.join("black-box"), &engine))
             .transpose()?;
+        // A viewer has another working directory.
+        let folder = options.folder.as_ref().and_then(|folder| std::path::absolute(folder).ok());
         let event_log = options.folder.map(|folder| {
             let mut log = EventLog::new(&folder);
             Worker::start("the event log", move |entry| log.append(&entry))
@@ -73,6 +79,8 @@ impl Watchdog {
         ros_output.advertisements().for_each(|action| vehicle.act(action));
         Ok(Self {
             fallbacks: Fallbacks::new(engine.profile(), options.armed)?,
+            telemetry: Telemetry::new(engine.profile()),
+            folder,
             engine,
             vehicle,
             start_wall_s,
@@ -96,12 +104,14 @@ impl Watchdog {
         let extra = self.fallbacks.findings(&self.engine);
         self.engine.step(&mut *self.vehicle, &extra, |input| {
             self.fallbacks.observe(input);
+            self.telemetry.observe(input);
             self.black_box.iter_mut().for_each(|black_box| black_box.push(input.event));
         });
         // The stop goes out before anything is written down.
         let outcome = self.fallbacks.step(&self.engine);
         outcome.actions.into_iter().for_each(|action| self.vehicle.act(action));
 
+        self.telemetry.tick(&self.engine);
         let changes = self.engine.ledger().changes().to_vec();
         let has_changed = !changes.is_empty();
         changes.into_iter().for_each(|change| self.note_change(change));
@@ -167,6 +177,20 @@ impl Watchdog {
         Snapshot::new(self.engine.report(self.start_wall_s), self.fallbacks.is_armed(), self.fallbacks.stop())
     }
 
+    /// The state now, with what one panel of the dashboard needs and no more.
+    pub fn view(&self, panel: Panel) -> Snapshot {
+        let mut snapshot = self.snapshot().without_history();
+        snapshot.detail = self.telemetry.detail(panel, &self.engine);
+        match (panel, &self.folder) {
+            (Panel::Events, _) => snapshot.events = self.recent.clone().into(),
+            (Panel::Reports, Some(folder)) => {
+                snapshot.detail = Some(Detail::Reports { folder: folder.to_string_lossy().into_owned() });
+            }
+            _ => {}
+        }
+        snapshot
+    }
+
     pub fn obey(&mut self, command: Command) -> Reply {
         let outcome = match command {
             Command::Status => {
@@ -175,6 +199,7 @@ impl Watchdog {
                     ..self.snapshot()
                 }));
             }
+            Command::View { panel } => return Reply::Status(Box::new(self.view(panel))),
             Command::Acknowledge => self.fallbacks.acknowledge(&self.engine),
             Command::Check => {
                 self.engine.restart_stages();

@@ -14,6 +14,7 @@ use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
 
 use super::Snapshot;
+use super::telemetry::Panel;
 use crate::report::store::path_from_env;
 
 const SYSTEM_SOCKET: &str = "/run/scrutineer/watch.sock";
@@ -29,6 +30,10 @@ const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 #[serde(tag = "command", rename_all = "snake_case")]
 pub enum Command {
     Status,
+    /// The status, cut to what one panel of the dashboard shows.
+    View {
+        panel: Panel,
+    },
     Acknowledge,
     Check,
     Sweep,

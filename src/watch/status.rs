@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Entry;
+use super::telemetry::Detail;
 use crate::diagnosis::Fault;
 use crate::report::style::{Style, Tone};
 use crate::report::{Report, Status, text};
@@ -31,6 +32,9 @@ pub struct Snapshot {
     /// The newest entries of the event log, oldest first.
     #[serde(default)]
     pub events: Vec<Entry>,
+    /// Only for the dashboard.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub detail: Option<Detail>,
 }
 
 impl State {
@@ -64,7 +68,14 @@ impl Snapshot {
             false if stop.is_none() && is_unproven && !active.any(Fault::is_error) => State::Starting,
             false => State::NotReady,
         };
-        Self { report, state, armed, stop: stop.cloned(), events: Vec::new() }
+        Self { report, state, armed, stop: stop.cloned(), events: Vec::new(), detail: None }
+    }
+
+    /// Drops the cleared faults and the statistics, which grow with the run.
+    pub fn without_history(mut self) -> Self {
+        self.report.faults.retain(Fault::is_active);
+        self.report.signals.clear();
+        self
     }
 
     pub fn render(&self, style: Style) -> String {
