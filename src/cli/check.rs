@@ -1,13 +1,16 @@
 //! `scrutineer check`: is the vehicle fit to drive?
 
 use std::io::IsTerminal;
+use std::path::PathBuf;
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::replay::save_page;
 use super::vehicle::{SimUse, VehicleArgs};
 use crate::engine::{Engine, Mode};
 use crate::report::history::History;
+use crate::report::html::Recorder;
 use crate::report::style::Style;
 use crate::report::{self, Report, Status, text};
 
@@ -18,6 +21,9 @@ pub struct Args {
     /// How to print the report
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
+    /// Also write the report as one self-contained page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -41,13 +47,17 @@ pub fn run(args: Args) -> Result<u8> {
     let progress =
         ProgressBar::new_spinner().with_style(ProgressStyle::with_template("{spinner} checking\n{msg}")?);
 
+    let mut recorder = args.html.as_ref().map(|_| Recorder::new(engine.profile()));
     engine.request_sweep();
     let mut shown_s = f64::NEG_INFINITY;
     while !engine.is_finished() && (!is_interrupted() || engine.is_sweeping()) {
         if is_interrupted() {
             engine.interrupt();
         }
-        engine.step(&mut *vehicle, &[], |_| {});
+        engine.step(&mut *vehicle, &[], |input| {
+            recorder.iter_mut().for_each(|recorder| recorder.observe(input))
+        });
+        recorder.iter_mut().for_each(|recorder| recorder.tick(&engine));
         if shows_progress && engine.now_s() - shown_s >= PROGRESS_PERIOD_S {
             shown_s = engine.now_s();
             progress.set_message(stage_rows(&engine));
@@ -72,6 +82,9 @@ pub fn run(args: Args) -> Result<u8> {
     super::print(&render(&report, args.format)?);
     if let Err(error) = history.save(&report) {
         tracing::warn!("the report is not saved: {error:#}");
+    }
+    if let Some((path, recorder)) = args.html.zip(recorder) {
+        save_page(&path, report::html::run_page(&report, Mode::Check, recorder, &engine));
     }
     Ok(report.exit_code)
 }

@@ -1,12 +1,14 @@
 //! `scrutineer replay`: what would the watchdog have said of this recording?
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::engine::Mode;
 use crate::engine::replay::{Replay, Request};
 use crate::profile;
+use crate::report::html::{self, Recorder};
 use crate::report::style::Style;
 use crate::report::{self, Report};
 
@@ -19,6 +21,9 @@ pub struct Args {
     /// How to print the report
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
+    /// Also write the report as one self-contained page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
 }
 
 /// What goes with a recording.
@@ -70,27 +75,47 @@ impl Inputs {
 }
 
 pub fn run(args: Args) -> Result<u8> {
-    let report = judge(&args.inputs.request(args.recording)?)?;
+    let (mut replay, recorder) = play(&args.inputs.request(args.recording)?, args.html.is_some())?;
+    let report = replay.finish();
     super::print(&match args.format {
         Format::Text => report::timeline::render(&report, Style::for_stream(&std::io::stdout())),
         Format::Json => report::json(&report)?,
         Format::Junit => report::junit::render(&report),
     });
+    if let Some((path, recorder)) = args.html.zip(recorder) {
+        save_page(&path, html::run_page(&report, Mode::Replay, recorder, &replay.engine));
+    }
     Ok(report.exit_code)
 }
 
+/// The verdict stands, whatever becomes of its page.
+pub fn save_page(path: &Path, page: Result<String>) {
+    if let Err(error) = page.and_then(|page| html::save(path, &page)) {
+        tracing::warn!("the page is not written: {error:#}");
+    }
+}
+
 pub fn judge(request: &Request) -> Result<Report> {
+    Ok(play(request, false)?.0.finish())
+}
+
+/// Plays it to its end.
+fn play(request: &Request, for_page: bool) -> Result<(Replay, Option<Recorder>)> {
     let progress = ProgressBar::new(1000)
         .with_style(ProgressStyle::with_template("replaying {wide_bar} {percent:>3} %")?);
     progress.tick();
     let mut replay = Replay::open(request).inspect_err(|_| progress.finish_and_clear())?;
+    let mut recorder = for_page.then(|| Recorder::new(replay.engine.profile()));
     for count in 0.. {
-        let Some(event) = replay.next_event(|_| {}) else { break };
-        replay.engine.feed(&event);
+        let event =
+            replay.next_event(|engine| recorder.iter_mut().for_each(|recorder| recorder.tick(engine)));
+        let Some(event) = event else { break };
+        let input = replay.engine.feed(&event);
+        recorder.iter_mut().for_each(|recorder| recorder.observe(&input));
         if count % PROGRESS_EVENTS == 0 {
             progress.set_position((1000.0 * replay.recording.progress()) as u64);
         }
     }
     progress.finish_and_clear();
-    Ok(replay.finish())
+    Ok((replay, recorder))
 }

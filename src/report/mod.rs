@@ -2,6 +2,7 @@
 
 pub mod explain;
 pub mod history;
+pub mod html;
 pub mod junit;
 pub mod legacy;
 mod model;

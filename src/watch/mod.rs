@@ -29,6 +29,8 @@ use worker::Worker;
 
 /// How many entries of the event log a snapshot carries.
 pub const RECENT_ENTRIES: usize = 100;
+/// How many of them the dashboard's first screen has room for.
+const LATEST_ENTRIES: usize = 12;
 /// Outputs are renewed this often, and at once when a fault is raised or cleared.
 const OUTPUT_PERIOD_S: f64 = 1.0;
 
@@ -182,6 +184,10 @@ impl Watchdog {
         let mut snapshot = self.snapshot().without_history();
         snapshot.detail = self.telemetry.detail(panel, &self.engine);
         match (panel, &self.folder) {
+            (Panel::Status, _) => {
+                snapshot.events =
+                    self.recent.range(self.recent.len().saturating_sub(LATEST_ENTRIES)..).cloned().collect();
+            }
             (Panel::Events, _) => snapshot.events = self.recent.clone().into(),
             (Panel::Reports, Some(folder)) => {
                 snapshot.detail = Some(Detail::Reports { folder: folder.to_string_lossy().into_owned() });

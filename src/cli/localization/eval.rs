@@ -44,6 +44,9 @@ pub struct Args {
     /// Draw the paths and their errors into this .svg or .png file
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
+    /// Also write the report as one self-contained page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
 }
 
 /// The first estimate's figures also stand at the top, where a script looks for them.
@@ -89,6 +92,9 @@ pub fn run(args: Args) -> Result<()> {
             evaluation: &evaluation,
         })?,
     });
+    if let Some(path) = &args.html {
+        crate::report::html::save(path, &crate::report::html::evaluation_page(&evaluation)?)?;
+    }
     Ok(())
 }
 

@@ -141,7 +141,7 @@ impl Feed for Player {
             snapshot.state = State::Starting;
         }
         snapshot.detail = self.seen.telemetry.detail(panel, engine);
-        if panel == Panel::Events {
+        if matches!(panel, Panel::Status | Panel::Events) {
             snapshot.events = self.seen.events.clone().into();
         }
         Ok(snapshot)

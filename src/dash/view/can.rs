@@ -1,7 +1,8 @@
 //! Each CAN bus: the state of its link, its load, its error counters, and its frames decoded.
 
 use super::cells::{
-    Piece, Sheet, blank, column, duration, fault_on, hertz, kind_chip, meter, number, span, sparkline,
+    Piece, Sheet, blank, clipped, column, duration, fault_on, hertz, is_stale, kind_chip, meter, number,
+    span, sparkline,
 };
 use crate::dash::look::{BLUE, FAINT, GOOD, ON_BAD, ON_CAUTION, PLAIN, STRONG};
 use crate::profile::Subject;
@@ -23,7 +24,7 @@ pub fn sheet(width: u16, snapshot: &Snapshot, buses: &[BusView]) -> Sheet {
         sheet.wrap([column("errors", 8, FAINT)], &errors(bus), PLAIN);
         sheet.gap();
         sheet.row([span(
-            format!("{:<9}{:<25}{:>4}{:>5}{:>8}  from", "frame", "data", "Hz", "of", "age"),
+            format!("{:<9}{:<25}{:>4}{:>5}{:>8}  from", "frame", "data", "Hz", "want", "age"),
             FAINT,
         )]);
         bus.frames.iter().for_each(|row| frame(&mut sheet, snapshot, row));
@@ -101,21 +102,18 @@ fn frame(sheet: &mut Sheet, snapshot: &Snapshot, row: &FrameRow) {
     let (first, rest) = row.data.split_at(row.data.len().min(8));
     let head = [column(&id, 9, STRONG), column(&hex(first), 24, PLAIN), span(figures, PLAIN)];
     let room = sheet.width.saturating_sub(53 + chip.as_ref().map_or(0, |chip| chip[0].width() + 1));
-    let name = super::cells::clipped(row.name.as_deref().unwrap_or_default(), room, PLAIN);
+    let name = clipped(row.name.as_deref().unwrap_or_default(), room, PLAIN);
     sheet.row(head.into_iter().chain(chip.into_iter().flatten()).chain([name]));
     if !rest.is_empty() {
         sheet.wrap([blank(9)], &hex(rest), PLAIN);
     }
 
     const SIGNAL_COLUMNS: usize = 38;
+    let style = if is_stale(row.rate_hz) { FAINT } else { STRONG.fg(BLUE) };
     for signals in row.signals.chunks((sheet.width.saturating_sub(2) / SIGNAL_COLUMNS).max(1)) {
         let cells = signals.iter().flat_map(|(name, value, unit)| {
             let value = format!("{} {unit}", value.map_or("not finite".into(), number));
-            [
-                column(name, 25, PLAIN),
-                blank(1),
-                column(value.trim_end(), SIGNAL_COLUMNS - 26, STRONG.fg(BLUE)),
-            ]
+            [column(name, 25, PLAIN), blank(1), column(value.trim_end(), SIGNAL_COLUMNS - 26, style)]
         });
         sheet.row([blank(2)].into_iter().chain(cells));
     }

@@ -110,6 +110,11 @@ pub fn hertz(rate_hz: Option<f64>) -> String {
         .map_or("-".into(), |hz| format!("{hz:.decimals$}", decimals = usize::from(hz < 9.95 && hz != 0.0)))
 }
 
+/// Nothing has come for a while, so the last value says nothing of now.
+pub fn is_stale(rate_hz: Option<f64>) -> bool {
+    rate_hz == Some(0.0)
+}
+
 /// The last `width` values, scaled to `range`, or else to their own. A gap stays blank.
 pub fn sparkline(values: &[Option<f32>], width: usize, range: Option<(f32, f32)>) -> String {
     const BARS: [char; 7] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇'];
@@ -117,6 +122,8 @@ pub fn sparkline(values: &[Option<f32>], width: usize, range: Option<(f32, f32)>
     let own =
         || values.iter().flatten().fold((f32::MAX, f32::MIN), |(low, high), &v| (low.min(v), high.max(v)));
     let (low, high) = range.unwrap_or_else(own);
+    // Noise on a steady value must not fill the scale.
+    let high = high.max(low + 0.2 * low.abs());
     let bar = |value: f32| BARS[(((value - low) / (high - low) * 6.0).round() as usize).min(6)];
     let bars: String = values.iter().map(|value| value.map_or(' ', bar)).collect();
     format!("{bars:>width$}")
@@ -124,7 +131,7 @@ pub fn sparkline(values: &[Option<f32>], width: usize, range: Option<(f32, f32)>
 
 pub fn meter(share: f64, width: usize) -> String {
     let filled = ((share * width as f64).round() as usize).min(width);
-    "█".repeat(filled) + &"░".repeat(width - filled)
+    "■".repeat(filled) + &"·".repeat(width - filled)
 }
 
 /// Rows of text for a given width.

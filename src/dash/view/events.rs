@@ -6,7 +6,7 @@ use crate::dash::look::{FAINT, GOOD, PLAIN, STRONG};
 use crate::watch::{Happening, Snapshot, State};
 
 /// From this width, there is room for the time of day.
-const WIDE_COLUMNS: u16 = 100;
+const WIDE_COLUMNS: usize = 100;
 
 pub fn sheet(width: u16, snapshot: &Snapshot) -> Sheet {
     if snapshot.events.is_empty() {
@@ -14,6 +14,11 @@ pub fn sheet(width: u16, snapshot: &Snapshot) -> Sheet {
     }
     let mut sheet = Sheet::new(width);
     sheet.heading("Newest first");
+    list(&mut sheet, snapshot);
+    sheet
+}
+
+pub fn list(sheet: &mut Sheet, snapshot: &Snapshot) {
     for entry in snapshot.events.iter().rev() {
         let (label, text, style) = match &entry.happening {
             Happening::Raised { fault } if fault.is_root() => {
@@ -36,9 +41,8 @@ pub fn sheet(width: u16, snapshot: &Snapshot) -> Sheet {
             Happening::Note { text } => (span(" note", FAINT), text.clone(), PLAIN),
         };
         let time = entry.time.with_timezone(&chrono::Local).format("%H:%M:%S");
-        let time = span(if width >= WIDE_COLUMNS { time.to_string() } else { String::new() }, FAINT);
+        let time = span(if sheet.width >= WIDE_COLUMNS { time.to_string() } else { String::new() }, FAINT);
         let padding = blank(12usize.saturating_sub(label.width()));
         sheet.wrap([time, span(format!("{:>8.2} s ", entry.at_s), PLAIN), label, padding], &text, style);
     }
-    sheet
 }

@@ -8,7 +8,7 @@ use ratatui::style::Color;
 use ratatui::widgets::Widget;
 use ratatui::widgets::canvas::Canvas;
 
-use super::cells::{Sheet, blank, span, split_left};
+use super::cells::{Sheet, blank, number, span, split_left};
 use super::plot::Pen;
 use crate::dash::look::{BLUE, FAINT, GREY, INVERSE, ON_BAD, ORANGE, PLAIN, STRONG};
 use crate::watch::telemetry::{Estimator, MapView};
@@ -99,7 +99,7 @@ fn legend(view: &MapView, column_m: f64) -> Sheet {
     let mut lengths_m = [5.0, 2.0, 1.0].into_iter().map(|digit| digit * decade_m);
     let bar_m = lengths_m.find(|&bar_m| bar_m <= 12.0 * column_m).unwrap_or(decade_m);
     let inner = "─".repeat(((bar_m / column_m).round() as usize).clamp(1, 12) - 1);
-    sheet.row([span(format!("│{inner}│ {} m", super::cells::number(bar_m)), PLAIN)]);
+    sheet.row([span(format!("│{inner}│ {} m", number(bar_m)), PLAIN)]);
     sheet.gap();
     sheet.wrap([], "The trails are laid together where they begin.", FAINT);
     sheet

@@ -4,8 +4,8 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
 use super::cells::{
-    Piece, Sheet, blank, clipped, column, duration, fault_on, hertz, kind_chip, number, span, sparkline,
-    split_top,
+    Piece, Sheet, blank, clipped, column, duration, fault_on, hertz, is_stale, kind_chip, number, span,
+    sparkline, split_top,
 };
 use crate::dash::App;
 use crate::dash::look::{BLUE, FAINT, PLAIN, STRONG};
@@ -62,9 +62,9 @@ pub fn draw(area: Rect, buffer: &mut Buffer, app: &App, snapshot: &Snapshot, vie
 fn heading(columns: &Columns) -> Vec<Piece> {
     let span_s = columns.history as f64 * SLOT_S;
     let mut pieces =
-        vec![column("signal", columns.name, FAINT), span("    Hz   of     age  value         ", FAINT)];
+        vec![column("signal", columns.name, FAINT), span("    Hz want     age  value         ", FAINT)];
     if columns.is_wide {
-        pieces.push(column("of", 16, FAINT));
+        pieces.push(column("quantity", 16, FAINT));
     }
     pieces.push(span(format!("{:<1$}", format!("last {span_s:.0} s"), columns.history), FAINT));
     if columns.is_wide {
@@ -76,7 +76,9 @@ fn heading(columns: &Columns) -> Vec<Piece> {
 fn cells(row: &SignalRow, fault: Option<&Fault>, columns: &Columns) -> Vec<Piece> {
     let style = if fault.is_some() { STRONG } else { PLAIN };
     let chip = fault.map(kind_chip).unwrap_or_default();
-    let name = column(row.subject.as_str(), columns.name.saturating_sub(chip.width()).max(6), style);
+    let gap = blank(usize::from(fault.is_some()));
+    let name =
+        column(row.subject.as_str(), columns.name.saturating_sub(chip.width() + gap.width()).max(6), style);
     let value = match row.value {
         Some(value) => format!("{} {}", number(value), row.unit),
         None if row.is_not_finite => "not finite".into(),
@@ -84,14 +86,15 @@ fn cells(row: &SignalRow, fault: Option<&Fault>, columns: &Columns) -> Vec<Piece
     };
     let age = row.age_s.map_or("never".into(), duration);
     let figures = format!("{:>6}{:>5}{age:>8}  ", hertz(row.rate_hz), hertz(row.expected_hz));
-    let value = clipped(&value, 13, style);
+    let value = clipped(&value, 13, if is_stale(row.rate_hz) { FAINT } else { style });
     let padding = blank(14usize.saturating_sub(value.width()));
-    let mut pieces = vec![name, chip, span(figures, style), value, padding];
+    let mut pieces = vec![name, gap, chip, span(figures, style), value, padding];
 
     let counts: Vec<_> = row.counts.iter().map(|&count| (count > 0).then_some(count as f32)).collect();
     let most =
         counts.iter().flatten().fold((row.expected_hz.unwrap_or(0.0) * SLOT_S) as f32, |a, &b| a.max(b));
-    let rates = span(sparkline(&counts, columns.history, Some((0.0, most))), FAINT);
+    // At half height, so that the rows do not run together.
+    let rates = span(sparkline(&counts, columns.history, Some((0.0, 2.0 * most))), FAINT);
     let values = span(sparkline(&row.values, columns.history, None), PLAIN.fg(BLUE));
     if columns.is_wide {
         let lag = span(format!("{:>9} ", row.stamp_lag_s.map(duration).unwrap_or_default()), style);

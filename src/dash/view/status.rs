@@ -14,16 +14,22 @@ use crate::watch::{Snapshot, State};
 const TREE_COLUMNS: u16 = 34;
 /// Narrower than this, the tree goes beneath the causes.
 const BESIDE_COLUMNS: u16 = 74;
+/// With this many rows to spare beneath the tree, the latest events fill them.
+const LATEST_ROWS: u16 = 8;
 
 pub fn draw(area: Rect, buffer: &mut Buffer, app: &App, snapshot: &Snapshot) {
     let is_beside = area.width >= BESIDE_COLUMNS;
-    let tree_columns = TREE_COLUMNS.max(area.width * 2 / 5);
+    let tree_columns = if area.width >= 120 { area.width / 2 } else { TREE_COLUMNS };
     let (left, right) = split_left(area, if is_beside { area.width - tree_columns } else { area.width });
     let mut sheet = Sheet::new(left.width.saturating_sub(if is_beside { 2 } else { 0 }));
     causes(&mut sheet, snapshot, app.unfolded);
     if is_beside {
         let mut beside = Sheet::new(right.width);
         tree(&mut beside, &snapshot.report, !app.is_recording());
+        if right.height >= beside.height() + LATEST_ROWS && !snapshot.events.is_empty() {
+            beside.heading("Latest events");
+            super::events::list(&mut beside, snapshot);
+        }
         beside.draw(right, buffer);
     } else {
         sheet.gap();
@@ -34,33 +40,30 @@ pub fn draw(area: Rect, buffer: &mut Buffer, app: &App, snapshot: &Snapshot) {
 
 fn causes(sheet: &mut Sheet, snapshot: &Snapshot, unfolded: bool) {
     let groups = snapshot.report.active_causes();
-    let has_error = groups.iter().any(|(root, _)| root.is_error());
-    let stop = |sheet: &mut Sheet| {
-        let Some(cause) = &snapshot.stop else { return };
-        let text = match has_error {
-            true => "Mend the fault, then press a.".into(),
-            false => {
+    let (errors, warnings) = groups.split_at(groups.partition_point(|(root, _)| root.is_error()));
+    let list = |sheet: &mut Sheet, groups: &[(&Fault, Vec<&Fault>)]| {
+        for (root, consequences) in groups {
+            cause(sheet, root, consequences, unfolded, Some(snapshot.report.seconds));
+            sheet.gap();
+        }
+    };
+    list(sheet, errors);
+    if let Some(cause) = &snapshot.stop {
+        let text = match errors {
+            [_, ..] => "Mend the fault, then press a.".into(),
+            [] => {
                 format!("{} [{}] has cleared. Press a to release the stop.", cause.subject, cause.kind.id())
             }
         };
         sheet.wrap([span(" STOPPED ", ON_BAD), blank(1)], &text, STRONG);
         sheet.gap();
-    };
-    if !has_error {
-        stop(sheet);
     }
-    for (root, consequences) in &groups {
-        cause(sheet, root, consequences, unfolded, Some(snapshot.report.seconds));
-        sheet.gap();
-    }
-    if has_error {
-        stop(sheet);
-    }
+    list(sheet, warnings);
     if snapshot.state == State::Starting {
         sheet.wrap([], "The check is under way.", STRONG);
         for stage in &snapshot.report.stages {
             let Some(awaited) = &stage.waiting_for else { continue };
-            sheet.wrap([span(format!("{} waits for ", stage.id), PLAIN)], awaited, PLAIN);
+            sheet.wrap([], &format!("{} waits for {awaited}", stage.id), PLAIN);
         }
     } else if groups.is_empty() && snapshot.stop.is_none() {
         sheet.wrap([], "No faults.", STRONG);
@@ -79,11 +82,13 @@ pub fn cause(sheet: &mut Sheet, root: &Fault, consequences: &[&Fault], unfolded:
     } else {
         sheet.wrap([severity_chip(root), blank(1)], root.subject.as_str(), STRONG);
     }
-    // A log can be long, and must not push the remedy off the screen.
+    // In a narrow column, a log must not push the remedy off the screen.
     let (first, log) = root.message.split_once('\n').unwrap_or((&root.message, ""));
+    let (before, after) = if sheet.width >= 70 { (log, "") } else { ("", log) };
     sheet.wrap([], first, PLAIN);
+    before.lines().for_each(|line| sheet.wrap([span("│ ", FAINT)], line, PLAIN));
     sheet.wrap([span("To do:", INVERSE), blank(1)], &root.remedy, STRONG);
-    log.lines().for_each(|line| sheet.wrap([span("│ ", FAINT)], line, PLAIN));
+    after.lines().for_each(|line| sheet.wrap([span("│ ", FAINT)], line, PLAIN));
     if unfolded {
         for fault in consequences {
             sheet.wrap([span("└ ", FAINT)], &format!("and so {}: {}", fault.subject, fault.message), PLAIN);
@@ -91,7 +96,7 @@ pub fn cause(sheet: &mut Sheet, root: &Fault, consequences: &[&Fault], unfolded:
     } else if !consequences.is_empty() {
         let count = consequences.len();
         let noun = if count == 1 { "consequence" } else { "consequences" };
-        sheet.row([span(format!("└ {count} {noun} (Enter unfolds)"), FAINT)]);
+        sheet.row([span(format!("└ {count} {noun} (Enter unfolds)"), PLAIN)]);
     }
 }
 
@@ -105,9 +110,10 @@ pub fn tree(sheet: &mut Sheet, report: &Report, is_timed: bool) {
     for (branch, stage) in rows {
         let mut pieces = stage_row(&branch, stage, is_timed);
         let detail = text::stage_detail(stage, report.sweep.as_ref());
+        let detail = detail.strip_prefix(&format!("code {}: ", stage.code)).unwrap_or(&detail);
         let room = sheet.width.saturating_sub(usize::from(TREE_COLUMNS) + 2);
         if has_room {
-            pieces.extend([blank(2), clipped(&detail, room, PLAIN)]);
+            pieces.extend([blank(2), clipped(detail, room, PLAIN)]);
         }
         if stage.code != 0 && (!has_room || detail.len() > room) {
             footnotes.push(format!("{} {}", stage.id, text::stage_detail(stage, None)));
@@ -151,6 +157,7 @@ fn stage_row(branch: &str, stage: &StageReport, is_timed: bool) -> Vec<Piece> {
     };
     let time = match stage.seconds {
         _ if !is_timed || stage.status == Status::Skipped => String::new(),
+        0.0 if stage.status == Status::Blocked => String::new(),
         seconds @ ..9.995 => format!("{seconds:.2}s"),
         seconds => format!("{seconds:.0}s"),
     };
