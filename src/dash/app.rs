@@ -77,6 +77,11 @@ impl App {
         self.now.saturating_duration_since(self.heard)
     }
 
+    /// For how much longer the picture may stand.
+    pub(super) fn freshness(&self) -> Option<Duration> {
+        FRESH.checked_sub(self.silence())
+    }
+
     pub(super) fn is_recording(&self) -> bool {
         self.picture.as_ref().is_some_and(|picture| picture.playback.is_some())
     }
@@ -96,7 +101,7 @@ impl App {
         self.now = now;
         self.notice.take_if(|(since, _)| now.saturating_duration_since(*since) > NOTICE);
         let is_explained = self.picture.is_none() && self.loss.is_some();
-        if self.silence() > FRESH && !self.is_recording() && !is_explained {
+        if self.freshness().is_none() && !self.is_recording() && !is_explained {
             self.lose("the watchdog does not answer".into());
         }
     }

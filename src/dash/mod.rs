@@ -19,7 +19,7 @@ pub use view::draw;
 use feed::{Feed, Link, News};
 use screen::Screen;
 
-/// With no news at all, this is how soon a signal or a picture's age is noticed.
+/// With no news at all, this is how soon a signal is noticed.
 const IDLE_PERIOD: Duration = Duration::from_millis(300);
 
 /// What wakes the dashboard.
@@ -57,8 +57,9 @@ pub fn run<F: Feed, I: Fn() -> bool>(
             // The terminal has gone, and with it anyone to tell.
             break;
         }
+        let patience = app.freshness().unwrap_or(IDLE_PERIOD).min(IDLE_PERIOD);
         // After a stalled terminal, only the newest picture is drawn.
-        for wake in wakes.recv_timeout(IDLE_PERIOD).into_iter().chain(wakes.try_iter()) {
+        for wake in wakes.recv_timeout(patience).into_iter().chain(wakes.try_iter()) {
             match wake {
                 Wake::News(news) => app.hear(news, Instant::now()),
                 Wake::Terminal(Event::Key(key)) if key.kind != KeyEventKind::Release => {

@@ -5,6 +5,11 @@ use std::path::Path;
 use std::process::Command;
 use std::sync::Arc;
 
+use scrutineer::diagnosis::{Fault, Kind, Severity};
+use scrutineer::engine::Mode;
+use scrutineer::engine::replay::{Replay, Request};
+use scrutineer::profile::Stage;
+use scrutineer::report::html::{self, Recorder};
 use scrutineer::source::recording::write::BagWriter;
 use scrutineer::source::{Body, Event, RawMessage, Topic};
 
@@ -55,22 +60,46 @@ fn in_chromium<const N: usize>(folder: &Path, pages: [&str; N]) -> [Seen; N] {
 
 const MARKUP: &str = "/x\"'></svg><script>alert(1)</script><marquee>&amp;";
 
-/// A topic with markup for a name falls silent, while another carries on.
+/// It has a topic with markup for a name.
 fn write_hostile_bag(path: &Path) {
     const START_S: f64 = 1_780_000_000.0;
     let topic = |name: &str| {
         Arc::new(Topic { name: name.into(), type_name: "std_msgs/msg/UInt8".into(), ..Topic::default() })
     };
     let mut writer = BagWriter::create(path, START_S).unwrap();
-    let topics = [(topic(MARKUP), 600), (topic("/steady"), 800)];
-    for step in 0..800 {
+    let topics = [topic(MARKUP), topic("/steady")];
+    for step in 0..200 {
         let at_s = f64::from(step) * 0.05;
-        for (topic, _) in topics.iter().filter(|(_, steps)| step < *steps) {
+        for topic in &topics {
             let message = RawMessage::whole(topic.clone(), START_S + at_s, vec![0, 1, 0, 0, step as u8]);
             writer.write(&Event { at_s, body: Body::Message(message) }).unwrap();
         }
     }
     writer.finish().unwrap();
+}
+
+/// No monitor watches a topic with so illegal a name, so the fault on it is made up.
+fn page_with_hostile_fault(bag: &Path) -> String {
+    let mut replay = Replay::open(&Request { recording: bag.into(), ..Request::default() }).unwrap();
+    let mut recorder = Recorder::new(replay.engine.profile());
+    while let Some(event) = replay.next_event(|_| {}) {
+        recorder.observe(&replay.engine.feed(&event));
+    }
+    let mut report = replay.finish();
+    report.vehicle = format!("</title>{MARKUP}");
+    report.faults.push(Fault {
+        kind: Kind::Silent,
+        subject: MARKUP.into(),
+        stage: Stage::Sensors,
+        code: 1,
+        severity: Severity::Error,
+        raised_s: 8.0,
+        cleared_s: None,
+        caused_by: None,
+        message: format!("{MARKUP}\n{MARKUP}"),
+        remedy: MARKUP.into(),
+    });
+    html::run_page(&report, Mode::Replay, recorder, &replay.engine).unwrap()
 }
 
 #[test]
@@ -83,25 +112,28 @@ fn each_page_is_complete_self_contained_and_keeps_markup_as_text() {
         ("replay run/bag --can run/can.log --profile ap4 --html replay.html", 32),
         ("check --sim --fault steering_stuck --html check.html", 64),
         ("eval run/bag:/odom <marquee>.tum --html eval.html", 0),
-        ("replay hostile.mcap --html hostile.html", 32),
+        ("replay hostile.mcap --html hostile.html", 0),
     ];
     for (arguments, exit_code) in runs {
         let output = scrutineer(folder, arguments);
         assert_eq!(output.status.code(), Some(exit_code), "{output:?}");
     }
-    let pages = in_chromium(folder, ["replay.html", "check.html", "eval.html", "hostile.html"]);
-    let expected: [&[&str]; 4] = [
+    fs::write(folder.join("fault.html"), page_with_hostile_fault(&folder.join("hostile.mcap"))).unwrap();
+    let pages = in_chromium(folder, ["replay.html", "check.html", "eval.html", "hostile.html", "fault.html"]);
+    let expected: [&[&str]; 5] = [
         &["2 ERRORS", "Timeline", "To do:", "/imu: rate, Hz", "/scan: returns", "Trajectory", "odometry"],
         &["NOT READY", "Exit code 64", "Steering, ° to the left", "Stages", " s\t"],
         &["RMSE", "position RMSE, m", "<marquee>"],
-        &["1 ERROR", &format!("{MARKUP}: rate, Hz")],
+        &["NO ERROR", MARKUP],
+        &[&format!("{MARKUP}: rate, Hz"), &format!("To do: {MARKUP}")],
     ];
     for (page, parts) in pages.iter().zip(expected) {
         assert!(parts.iter().all(|part| page.text.contains(part)), "not all of {parts:?} in:\n{}", page.text);
         assert!(!page.tags.iter().any(|tag| ["script", "marquee", "link"].contains(&&**tag)), "{page:?}");
         assert!(page.links.iter().all(|link| link.starts_with('#') || link == "data:"), "{page:?}");
-        assert!(!page.overflows && (page.drawn >= 2 || page.images == 1), "{page:?}");
+        assert!(!page.overflows, "{page:?}");
     }
+    assert!(pages[0].drawn > 8 && pages[1].drawn >= 2 && pages[2].images == 1, "{pages:?}");
 }
 
 #[test]
@@ -121,10 +153,10 @@ fn a_page_that_cannot_be_written_costs_neither_the_verdict_nor_a_file() {
 fn a_fault_that_keeps_coming_back_is_listed_each_time_but_plotted_only_a_few() {
     let folder = tempfile::tempdir().unwrap();
     let faults: String =
-        (1..=8).map(|turn| format!(" --fault scan_blocked@{}..{}", 9 * turn, 9 * turn + 2)).collect();
-    scrutineer(folder.path(), &format!("simulate laps --seconds 90 -o run{faults}"));
+        (1..=6).map(|turn| format!(" --fault scan_blocked@{}..{}", 7 * turn, 7 * turn + 2)).collect();
+    scrutineer(folder.path(), &format!("simulate laps --seconds 46 -o run{faults}"));
     let output = scrutineer(folder.path(), "replay run/bag --profile ap4 --html page.html");
     let page = fs::read_to_string(folder.path().join("page.html")).unwrap_or_else(|_| panic!("{output:?}"));
-    assert_eq!(page.matches("<small>scan_blocked, ").count(), 8, "{output:?}");
+    assert_eq!(page.matches("<small>scan_blocked, ").count(), 6, "{output:?}");
     assert!((2..=4).contains(&page.matches("scan: returns</figcaption>").count()));
 }

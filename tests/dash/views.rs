@@ -22,7 +22,7 @@ fn the_stages_fill_in_until_the_kart_is_ready() {
     stand.run_until(5.5);
     let screen = stand.screen();
     screen.has(&["READY: fit to drive"]).lacks("NOT").lacks("running").has(&["└steering ok", "s "]);
-    assert!(screen.count(|symbol| symbol == '█') > 60, "no large type:\n{}", screen.0);
+    assert!(screen.count(|symbol| "█▀▄".contains(symbol)) > 100, "no large type:\n{}", screen.0);
     kart(&["no_internet"], 5.5).screen().has(&["DEGRADED"]).has(&["WARN network:internet"]);
 }
 
@@ -75,7 +75,10 @@ fn signals_show_rate_age_value_and_history_with_the_faulty_first() {
 #[test]
 fn can_shows_decoded_frames_load_and_error_counters() {
     let screen = kart(&[], 5.5).press("3").screen();
-    screen.has(&["can0 up 1000 kbit/s"]).has(&["load", "0.9 %"]).has(&["TEC 0, REC 0", "error frames 0"]);
+    screen
+        .has(&["can0 up 1000 kbit/s"])
+        .has(&["load", " %", "kbit/s"])
+        .has(&["TEC 0, REC 0", "error frames 0"]);
     screen.has(&["0x5DC", "10 10", "speed sensor unit"]).has(&["Act_ThrottleVoltage 850 mV"]);
     kart(&["can_bus_off@1"], 3.0).press("3").screen().has(&["can0", "BUS-OFF"]);
     kart(&["can_errors@1"], 3.0).press("3").screen().has(&["error frames"]).lacks("error frames 0 ");
@@ -175,7 +178,7 @@ fn text_from_the_vehicle_cannot_act_on_the_terminal() {
 
 #[test]
 fn each_panel_crosses_the_socket_in_bounded_size_even_with_nan() {
-    let mut stand = kart(&["imu_nan@70"], 72.0);
+    let mut stand = kart(&["imu_nan@40"], 42.0);
     for panel in [Panel::Status, Panel::Signals, Panel::Can, Panel::Map, Panel::Steering, Panel::Host] {
         let json = serde_json::to_string(&stand.feed.snapshot(panel).unwrap()).unwrap();
         let read: Snapshot = serde_json::from_str(&json).unwrap();

@@ -24,8 +24,8 @@ pub struct Simulated {
 }
 
 impl Simulated {
-    /// By then the startup check has swept the steering.
-    pub const DRIVE_FROM_S: f64 = 6.0;
+    /// By then the startup check has swept the steering, or given up on it.
+    pub const DRIVE_FROM_S: f64 = 7.0;
 
     /// It is armed, and begins with the startup check. Without a folder, nothing is written.
     pub fn open(kart: Box<dyn Vehicle>, folder: Option<PathBuf>) -> Result<Self> {

@@ -121,6 +121,6 @@ fn sweep(width: u16, report: Option<&SweepReport>, is_sweeping: bool) -> Sheet {
     if let Some(share) = report.asymmetry {
         sheet.wrap([], &format!("Left and right differ in speed by {:.0} %.", 100.0 * share.abs()), PLAIN);
     }
-    report.aborted.iter().for_each(|reason| sheet.wrap([span("Cut short: ", STRONG)], reason, PLAIN));
+    report.aborted.iter().for_each(|reason| sheet.wrap([], reason, STRONG));
     sheet
 }

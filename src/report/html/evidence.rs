@@ -4,6 +4,7 @@ use serde_json::Value;
 
 use super::chart::{self, Line};
 use super::recorder::{AFTER_S, BEFORE_S, Bucket, Capture, Key, Recorded};
+use crate::diagnosis::catalogue::Effect;
 use crate::diagnosis::{Fault, Kind, Subject};
 use crate::profile::{Profile, Stage};
 use crate::signal::reading::wrap_rad;
@@ -12,6 +13,8 @@ use crate::watch::telemetry::Estimator;
 /// A line is broken where samples are this far apart, and several times further than usual.
 const GAP_S: f64 = 0.3;
 const RATE_WINDOW_S: f64 = 0.5;
+/// Slower than this, a plot of the speed shows only noise.
+const ROLLING_MPS: f64 = 0.1;
 const ESTIMATORS: [Estimator; 3] = [Estimator::Odometry, Estimator::Filter, Estimator::Reference];
 
 struct Plots<'a> {
@@ -65,7 +68,19 @@ pub fn of_fault(root: &Fault, consequences: &[&Fault], recorded: &Recorded, prof
         }
         _ => {}
     }
-    // The evidence for a wheel, and for any other fault how fast the vehicle went.
+    // The evidence for a wheel. For any other signal, they tell how fast the vehicle went.
+    let is_of_wheel = subject.starts_with("wheel");
+    let has_rolled = |(key, buckets): (&Key, &Vec<Bucket>)| {
+        matches!(key, Key::WheelSpeed(_) | Key::Speed(_))
+            && buckets
+                .iter()
+                .filter(|bucket| bucket.range.is_some_and(|(low, _)| low.abs() > ROLLING_MPS))
+                .count()
+                > 2
+    };
+    if !is_of_wheel && (plots.charts.is_empty() || !capture.series.iter().any(has_rolled)) {
+        return plots.charts;
+    }
     let wheels = profile.wheels.each.iter().enumerate();
     plots.levels("Wheel speeds, m/s", wheels.map(|(index, wheel)| (Key::WheelSpeed(index), &*wheel.name)));
     if profile.wheels.each.is_empty() && root.stage != Stage::Localization {
@@ -147,7 +162,9 @@ impl Plots<'_> {
             label: "expected".into(),
             points: self.capture.span_s.map(|at_s| Some([at_s, hz])).into(),
         }));
-        self.add(&format!("{subject}: rate, Hz"), lines, &[]);
+        if kind.entry().effect == Effect::Outage || kind == Kind::Slow || gauge.name.is_empty() {
+            self.add(&format!("{subject}: rate, Hz"), lines, &[]);
+        }
         let has_unit = !gauge.unit.is_empty() && gauge.unit != gauge.name;
         let unit = if has_unit { format!(", {}", gauge.unit) } else { String::new() };
         self.levels(&format!("{subject}: {}{unit}", gauge.name), [(Key::Value(channel), "")]);
