@@ -15,7 +15,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 pub use event_log::{Entry, Happening};
-pub use status::{Snapshot, State};
+pub use status::{Snapshot, State, latest};
 
 use crate::diagnosis::Change;
 use crate::engine::{Engine, Fallbacks};
@@ -29,8 +29,7 @@ use worker::Worker;
 
 /// How many entries of the event log a snapshot carries.
 pub const RECENT_ENTRIES: usize = 100;
-/// How many of them the dashboard's first screen has room for.
-const LATEST_ENTRIES: usize = 12;
+
 /// Outputs are renewed this often, and at once when a fault is raised or cleared.
 const OUTPUT_PERIOD_S: f64 = 1.0;
 
@@ -185,8 +184,7 @@ impl Watchdog {
         snapshot.detail = self.telemetry.detail(panel, &self.engine);
         match (panel, &self.folder) {
             (Panel::Status, _) => {
-                snapshot.events =
-                    self.recent.range(self.recent.len().saturating_sub(LATEST_ENTRIES)..).cloned().collect();
+                snapshot.events = latest(&self.recent);
             }
             (Panel::Events, _) => snapshot.events = self.recent.clone().into(),
             (Panel::Reports, Some(folder)) => {

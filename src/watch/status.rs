@@ -1,9 +1,11 @@
 //! The watchdog's state at one moment.
 
+use std::collections::VecDeque;
+
 use serde::{Deserialize, Serialize};
 
-use super::Entry;
 use super::telemetry::Detail;
+use super::{Entry, Happening};
 use crate::diagnosis::Fault;
 use crate::report::style::{Style, Tone};
 use crate::report::{Report, Status, text};
@@ -35,6 +37,19 @@ pub struct Snapshot {
     /// Only for the dashboard.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub detail: Option<Detail>,
+}
+
+/// The newest entries, oldest first, without those of consequences, which would crowd out their cause.
+pub fn latest(entries: &VecDeque<Entry>) -> Vec<Entry> {
+    /// As many as the dashboard's first screen has room for.
+    const MOST: usize = 12;
+    let is_news = |entry: &&Entry| match &entry.happening {
+        Happening::Raised { fault } | Happening::Cleared { fault } => fault.is_root(),
+        Happening::State { .. } | Happening::Note { .. } => true,
+    };
+    let mut latest: Vec<_> = entries.iter().rev().filter(is_news).take(MOST).cloned().collect();
+    latest.reverse();
+    latest
 }
 
 impl State {

@@ -12,7 +12,7 @@ use crate::engine::replay::{Replay, Request};
 use crate::report::{Report, Status};
 use crate::source::Event;
 use crate::watch::telemetry::{Panel, Telemetry};
-use crate::watch::{Entry, Happening, RECENT_ENTRIES, Snapshot, State};
+use crate::watch::{Entry, Happening, RECENT_ENTRIES, Snapshot, State, latest};
 
 const SPEEDS: std::ops::RangeInclusive<f64> = 0.125..=64.0;
 /// The longest stretch of work between two looks at the keys, and the rest after it.
@@ -141,8 +141,10 @@ impl Feed for Player {
             snapshot.state = State::Starting;
         }
         snapshot.detail = self.seen.telemetry.detail(panel, engine);
-        if matches!(panel, Panel::Status | Panel::Events) {
-            snapshot.events = self.seen.events.clone().into();
+        match panel {
+            Panel::Status => snapshot.events = latest(&self.seen.events),
+            Panel::Events => snapshot.events = self.seen.events.clone().into(),
+            _ => {}
         }
         Ok(snapshot)
     }
