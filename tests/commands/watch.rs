@@ -134,9 +134,9 @@ fn a_full_disk_costs_the_recording_but_not_the_verdict_or_the_log() {
     assert!(
         scratch.read("verdict").starts_with("READY") && watched.stderr.contains("the report is not saved")
     );
+    let log = scratch.read("events.jsonl");
     assert!(
-        scratch.read("events.jsonl").lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).count()
-            >= 3
+        log.contains("not_finite") && log.lines().all(|line| serde_json::from_str::<Value>(line).is_ok())
     );
 }
 
