@@ -128,7 +128,7 @@ fn reports_come_from_the_watchdogs_folder_and_survive_a_damaged_one() {
     let mut stand = kart_in(Some(folder.path().into()), &[], 0.1);
     let screen = stand.press("8").screen();
     screen.has(&[" 1 ", "passed"]).has(&[" 2 ", "FAILED 1", "link:can0"]).has(&["3 unreadable"]);
-    stand.press("\n").screen().has(&["To do:"]).has(&["can FAILED"]);
+    stand.press("\n").sized(100, 90).has(&["To do:"]).has(&["can FAILED"]);
 }
 
 #[test]
@@ -164,7 +164,7 @@ fn every_view_fits_any_size_and_needs_neither_colour_nor_unicode() {
 
 #[test]
 fn text_from_the_vehicle_cannot_act_on_the_terminal() {
-    let mut stand = kart(&["imu_silent"], 4.0);
+    let mut stand = kart(&["can_down"], 1.0);
     let News::Picture { mut picture, taken } = stand.picture() else { panic!("no picture") };
     let report = &mut picture.snapshot.report;
     report.vehicle = "\x1b]0;title\x07".into();
