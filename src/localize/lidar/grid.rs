@@ -6,7 +6,7 @@ use super::plane::{Cells, Point, Pose, cell_of, placing};
 /// A cell is doubled in size until the grid has no more cells than this.
 const MOST_CELLS: f64 = 16e6;
 const MARGIN_M: f64 = 0.5;
-/// Rays that graze a wall cross its cells, so a wall stops far fewer than half of those that enter.
+/// Rays that graze a wall cross its cells, so far fewer than half of the scans that reach a wall's cell end in it.
 const OCCUPIED_SHARE: f32 = 0.2;
 /// A ray says nothing of the last few centimetres before its return, where its noise lies.
 const UNSURE_M: f64 = 0.05;
@@ -25,6 +25,24 @@ pub struct Grid {
     pub height: usize,
     /// Row by row from the top, as in the image.
     pub shades: Vec<u8>,
+}
+
+/// The scans that had a return in a cell, and those that only saw through it.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    hits: f32,
+    passes: f32,
+    last_view: u32,
+}
+
+impl Tally {
+    /// A scan has one vote, or its many rays near the sensor would wipe out a wall there.
+    #[inline]
+    fn count(&mut self, view: u32, is_hit: bool) {
+        if std::mem::replace(&mut self.last_view, view) != view {
+            *(if is_hit { &mut self.hits } else { &mut self.passes }) += 1.0;
+        }
+    }
 }
 
 impl Grid {
@@ -48,31 +66,30 @@ impl Grid {
             (height - 1 - (y as usize).min(height - 1)) * width + (x as usize).min(width - 1)
         };
 
-        // For each cell, the rays that ended in it and those that went through.
-        let mut counts = vec![[0_f32; 2]; width * height];
-        for (pose, cloud) in views {
+        let mut tallies = vec![Tally::default(); width * height];
+        for (view, (pose, cloud)) in (1..).zip(views) {
             let place = placing(pose);
             let [from_x, from_y] = in_cells(place(cloud.sensor));
-            for &point in &cloud.points {
-                let [to_x, to_y] = in_cells(place(point));
-                counts[index(to_x, to_y)][0] += 1.0;
+            let ends = || cloud.points.iter().map(|&point| in_cells(place(point)));
+            ends().for_each(|[x, y]| tallies[index(x, y)].count(view, true));
+            for [to_x, to_y] in ends() {
                 let (dx, dy) = (to_x - from_x, to_y - from_y);
                 let steps = dx.abs().max(dy.abs()).max(1.0);
                 let (step_x, step_y) = (dx / steps, dy / steps);
                 for step in 0..(steps - UNSURE_M / resolution_m) as u32 {
-                    counts[index(from_x + f64::from(step) * step_x, from_y + f64::from(step) * step_y)][1] +=
-                        1.0;
+                    let (x, y) = (from_x + f64::from(step) * step_x, from_y + f64::from(step) * step_y);
+                    tallies[index(x, y)].count(view, false);
                 }
             }
         }
         // One return alone is as likely a speck of dust, unless there are hardly any scans.
         let least_hits = if views.len() > 10 { 2.0 } else { 1.0 };
-        let shade = |&[hits, passes]: &[f32; 2]| match hits >= OCCUPIED_SHARE * (hits + passes) {
+        let shade = |&Tally { hits, passes, .. }: &Tally| match hits >= OCCUPIED_SHARE * (hits + passes) {
             true if hits >= least_hits => OCCUPIED,
             true => UNKNOWN,
             false => FREE,
         };
-        Self { resolution_m, origin, width, height, shades: counts.iter().map(shade).collect() }
+        Self { resolution_m, origin, width, height, shades: tallies.iter().map(shade).collect() }
     }
 
     pub fn pgm(&self) -> Vec<u8> {

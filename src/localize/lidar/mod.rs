@@ -1,5 +1,6 @@
 //! The LiDAR's part in the reference: scan matching, loop closure and the map.
 
+mod aloft;
 mod closure;
 mod cloud;
 mod graph;
@@ -15,6 +16,7 @@ mod survey;
 mod tracker;
 mod trail;
 
+pub use aloft::Aloft;
 pub use cloud::{Cloud, Rig, is_repeat};
 pub use pass::TimedScan;
 pub use recorded::{Mapping, is_needed};

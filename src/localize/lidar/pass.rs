@@ -2,14 +2,18 @@
 
 use nalgebra::Vector3;
 
+use super::aloft::{Aloft, NOTICE_S};
 use super::cloud::{Cloud, Rig};
 use super::plane::{Pose, to_pose, to_vector};
 use super::tracker::{Fix, Hold, Tracker};
 use super::trail::Trail;
+use crate::localize::statistics::mean;
 use crate::signal::reading::ScanReading;
 
 /// Without a seed, the last velocity is kept up for no longer than this.
 const COAST_S: f64 = 0.5;
+/// In somebody's hands, scans fit worse than this share of the usual. If not, it was pushed, or a wheel sensor failed.
+const LIFTED_SHARE: f64 = 0.85;
 
 /// A scan, and the time that it is stamped with.
 pub type TimedScan = (f64, ScanReading);
@@ -20,6 +24,7 @@ pub struct Step {
     pub at_s: f64,
     pub fix: Fix,
     pub cloud: Cloud,
+    pub is_aloft: bool,
 }
 
 /// `wheel_scale` is the distance that the seed gives for each true metre.
@@ -44,9 +49,29 @@ pub fn follow(scans: &[TimedScan], seed: &Trail, rig: &Rig, wheel_scale: f64) ->
             // By half, or the noise of one match would skew the next scan.
             velocity = velocity.lerp(&(to_vector(&last.inv_mul(&fix.pose)) / (at_s - last_s)), 0.5);
         }
-        steps.push(Step { at_s, fix, cloud });
+        steps.push(Step { at_s, fix, cloud, is_aloft: false });
     }
     steps
+}
+
+/// Takes the hold from the scans of a vehicle that is being carried, so that they reach no map and no calibration.
+pub fn mark_aloft(steps: &mut [Step], seed: &Trail) {
+    let (mut aloft, mut lifted_s) = (Aloft::default(), Vec::new());
+    for step in steps.iter().filter(|step| seed.covers(step.at_s)) {
+        aloft.note(step.at_s, seed.at(step.at_s), step.fix.pose);
+        lifted_s.extend(aloft.is_aloft().then_some(step.at_s));
+    }
+    let is_lifted = |step: &Step| {
+        let next = lifted_s.partition_point(|lifted_s| *lifted_s < step.at_s);
+        lifted_s.get(next).is_some_and(|lifted_s| lifted_s - step.at_s < NOTICE_S)
+    };
+    let share =
+        |lifted| mean(steps.iter().filter(|step| is_lifted(step) == lifted).map(|step| step.fix.share));
+    if share(true) < LIFTED_SHARE * share(false) {
+        for step in steps.iter_mut().filter(|step| is_lifted(step)) {
+            (step.is_aloft, step.fix.hold) = (true, Hold::None);
+        }
+    }
 }
 
 /// A motion of the seed, in true metres.

@@ -118,7 +118,11 @@ impl Mapping {
                 "for {partial_m:.1} m the walls leave a direction open, as a corridor does; the distance there {source}"
             ));
         }
-        if unheld_m > notable_m {
+        if let Some((from_s, scans)) = self.survey.aloft() {
+            notes.push(format!(
+                "from {from_s:.1} s it moves without its wheels, as when carried; {scans} scans are left out of the map"
+            ));
+        } else if unheld_m > notable_m {
             notes.push(format!("for {unheld_m:.1} m no scan could be matched; the path there {source}"));
         }
         if rig.is_mirrored || rig.correction != Pose::identity() {

@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_PI_2;
 use nalgebra::{Matrix3, Vector2, Vector3};
 
 use super::cloud::{Rig, stated_sweep_s};
-use super::pass::{Step, TimedScan, follow, strides};
+use super::pass::{Step, TimedScan, follow, mark_aloft, strides};
 use super::plane::{Pose, chord, length_m};
 use super::tracker::Hold;
 use super::trail::Trail;
@@ -15,8 +15,9 @@ use crate::localize::statistics::median;
 const TRIAL_SCANS: usize = 250;
 /// When the LiDAR and the seed differ by this share of the motion, the sensor may sit quite otherwise than stated.
 const GROSS_MISMATCH: f64 = 0.35;
-/// Another sweep must bring the returns this much nearer to their walls.
+/// Another sweep must bring the returns this much nearer to their walls, and more so against the driver's word.
 const SWEEP_GAIN: f64 = 0.985;
+const STATED_SWEEP_GAIN: f64 = 0.96;
 const DELAY_STEP_S: f64 = 0.005;
 const DELAY_STEPS: i32 = 60;
 /// A delay must explain this share of the misfit between the two turn rates.
@@ -46,7 +47,11 @@ pub struct WheelScale {
 /// Settles what can only be found by trying: which way up and round the sensor is, and how it sweeps.
 pub fn by_trial(scans: &[TimedScan], seed: &Trail) -> Rig {
     let scans = liveliest(scans, seed);
-    let run = |rig: &Rig| follow(scans, seed, rig, 1.0);
+    let run = |rig: &Rig| {
+        let mut steps = follow(scans, seed, rig, 1.0);
+        mark_aloft(&mut steps, seed);
+        steps
+    };
     let mut rig = Rig::default();
     let mut steps = run(&rig);
     let stated = mismatch(&steps, seed);
@@ -68,15 +73,15 @@ pub fn by_trial(scans: &[TimedScan], seed: &Trail) -> Rig {
     rig = refined(&rig, &steps, seed, scans);
     let Some((_, first)) = scans.first() else { return rig };
     // Drivers that turn a clockwise scan round often leave `time_increment` positive.
-    let others_s = match stated_sweep_s(&first.scan) {
-        Some(stated_s) => [-stated_s, 0.0],
-        None => [1.0, -1.0].map(|sign| sign * likely_sweep_s(scans)),
+    let (others_s, gain) = match stated_sweep_s(&first.scan) {
+        Some(stated_s) => ([-stated_s, 0.0], STATED_SWEEP_GAIN),
+        None => ([1.0, -1.0].map(|sign| sign * likely_sweep_s(scans)), SWEEP_GAIN),
     };
     let others = others_s.map(|sweep_s| {
         let other = Rig { sweep_s: Some(sweep_s), ..rig };
         // The middle of the sweep stays where it was found to be.
         let delay_s = rig.delay_s + rig.middle_s(0.0, &first.scan) - other.middle_s(0.0, &first.scan);
-        (Rig { delay_s, ..other }, SWEEP_GAIN)
+        (Rig { delay_s, ..other }, gain)
     });
     let rated =
         [(rig, 1.0)].into_iter().chain(others).map(|(rig, gain)| (rig, roughness_m(&run(&rig)) / gain));
@@ -115,7 +120,7 @@ fn mismatch(steps: &[Step], seed: &Trail) -> f64 {
     for stride in steps.chunks_exact(5) {
         let (from, to) = (&stride[0], &stride[4]);
         let seeded = seed.motion(from.at_s, to.at_s);
-        if size(&seeded) > LEAST_STRIDE_M {
+        if size(&seeded) > LEAST_STRIDE_M && !stride.iter().any(|step| step.is_aloft) {
             let is_lost = stride.iter().any(|step| step.fix.hold == Hold::None);
             apart +=
                 size(&if is_lost { seeded } else { seeded.inv_mul(&from.fix.pose.inv_mul(&to.fix.pose)) });

@@ -8,7 +8,7 @@ use super::closure::{self, MOST_STRAIN, Place, carried};
 use super::cloud::{Cloud, Rig, is_repeat};
 use super::graph::{Edge, relax};
 use super::grid::{Grid, wall_area_m2};
-use super::pass::{Step, TimedScan, follow, shrunk};
+use super::pass::{Step, TimedScan, follow, mark_aloft, shrunk};
 use super::plane::{Pose, diagonal, length_m, placing, thinned, to_pose, to_vector};
 use super::rigging::{self, WheelScale};
 use super::tracker::Hold;
@@ -46,11 +46,16 @@ impl Survey {
     pub fn new(scans: &[TimedScan], seed: &Trail) -> Option<Self> {
         let scans = distinct(scans);
         let first_rig = rigging::by_trial(&scans, seed);
-        let mut steps = follow(&scans, seed, &first_rig, 1.0);
+        let pass = |rig: &Rig, wheel_scale| {
+            let mut steps = follow(&scans, seed, rig, wheel_scale);
+            mark_aloft(&mut steps, seed);
+            steps
+        };
+        let mut steps = pass(&first_rig, 1.0);
         let rig = rigging::refined(&first_rig, &steps, seed, &scans);
         let first_scale = rigging::wheel_scale(&steps, seed).map(|scale| scale.value);
         if rig != first_rig || first_scale.is_some() {
-            steps = follow(&scans, seed, &rig, first_scale.unwrap_or(1.0));
+            steps = pass(&rig, first_scale.unwrap_or(1.0));
         }
         steps.iter().find(|step| step.fix.hold != Hold::None)?;
         let wheel_scale = rigging::wheel_scale(&steps, seed);
@@ -84,6 +89,12 @@ impl Survey {
             }
         }
         (scans, distance_m)
+    }
+
+    /// When the vehicle was first picked up, and how many scans were left out for it.
+    pub fn aloft(&self) -> Option<(f64, usize)> {
+        let mut aloft = self.steps.iter().filter(|step| step.is_aloft);
+        Some((aloft.next()?.at_s, 1 + aloft.count()))
     }
 
     /// The path, but for where the LiDAR left a direction to the wheels.

@@ -132,7 +132,7 @@ impl LidarWitness {
             [&self.subject, &wheels].contains(&&fault.subject)
                 || (fault.stage == Stage::Localization && fault.subject != *map)
         };
-        if is_stale || errors.any(spoils_slam) {
+        if is_stale || self.travel.aloft.is_aloft() || errors.any(spoils_slam) {
             self.slam.forget();
         }
     }
@@ -162,7 +162,15 @@ impl Monitor for LidarWitness {
         self.abstain(context, &map);
         if let Some((rolled_mps, seen_mps)) = self.travel.slip_mps {
             let message = format!("they roll at {rolled_mps:.2} m/s, but the LiDAR sees {seen_mps:.2} m/s");
-            findings.push(Finding::error(Kind::WheelSlip, Subject::WHEELS, message).after(SLIP_HOLD_S));
+            // Wheels that say too little are as likely those of a vehicle that is being lifted or pushed.
+            let severity = Severity::error_if(rolled_mps > seen_mps);
+            findings
+                .push(Finding::new(severity, Kind::WheelSlip, Subject::WHEELS, message).after(SLIP_HOLD_S));
+        } else if self.travel.aloft.is_aloft() {
+            let message = "the LiDAR saw the vehicle move without them, as when it is carried or skids";
+            let remedy = "Put it down. The wheels are judged again once it has driven a metre.";
+            findings
+                .push(Finding::warn(Kind::WheelSlip, Subject::WHEELS, message).remedy(Some(remedy.into())));
         }
         if let Some(turned_rad) = self.travel.turned_rad {
             let (turned_deg, side) =

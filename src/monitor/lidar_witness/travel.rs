@@ -5,8 +5,8 @@ use std::collections::VecDeque;
 use nalgebra::Vector2;
 
 use super::matching::Sighting;
-use crate::localize::lidar::Hold;
 use crate::localize::lidar::plane::chord;
+use crate::localize::lidar::{Aloft, Hold};
 
 /// The distances are compared over this long. They may differ by a share, as worn tyres make them, and by noise.
 const SLIP_S: f64 = 1.0;
@@ -42,6 +42,7 @@ pub struct Travel {
     /// The profile or tf says where the sensor is.
     pub is_placed: bool,
     last: Option<Sighting>,
+    pub aloft: Aloft,
     recent: VecDeque<Leg>,
     driven: VecDeque<Leg>,
     /// The speed by the wheels and by the LiDAR, while they disagree.
@@ -55,13 +56,18 @@ pub struct Travel {
 impl Travel {
     /// Drops the evidence, when the scans or the wheels cannot be believed.
     pub fn forget(&mut self) {
-        (self.last, self.slip_mps) = (None, None);
+        (self.last, self.slip_mps, self.aloft) = (None, None, Aloft::default());
         self.recent.clear();
         self.driven.clear();
     }
 
     pub fn note(&mut self, sighting: &Sighting) {
         let last = self.last.replace(*sighting);
+        self.aloft.note(sighting.at_s, sighting.seed, sighting.fix.pose);
+        if self.aloft.is_aloft() {
+            self.driven.clear();
+            return self.restart_slip();
+        }
         let Some(last) = last.filter(|last| sighting.at_s - last.at_s < GAP_S) else {
             return self.restart_slip();
         };
