@@ -94,9 +94,23 @@ fn a_mounting_that_nothing_states_is_found() {
         (correction.rotation.angle() + 3.0).abs() < 0.01 && (correction.translation.x - 0.721).abs() < 0.03
     );
 
-    let upside_down =
-        BENDS.recorded(|_, _, mount| mount.rotation = UnitQuaternion::from_euler_angles(PI, 0.0, 0.0));
-    assert!(BENDS.map_within(&upside_down, 0.03).notes().concat().contains("upside down"));
+    let upside_down = BENDS.recorded(|_, scan, mount| {
+        (scan.angle_min, scan.angle_increment, *mount) =
+            (-scan.angle_min, -scan.angle_increment, Isometry3::identity());
+    });
+    assert!(BENDS.map_within(&upside_down, 0.03).notes().concat().contains("taken as upside down"));
+}
+
+#[test]
+fn a_flipped_gyro_does_not_mirror_the_map() {
+    let mut recorded = BENDS.recorded(|_, _, _| {});
+    let flip = UnitQuaternion::from_euler_angles(PI, 0.0, 0.0);
+    for reading in &mut recorded.readings {
+        if let Value::Imu(imu) = &mut reading.value {
+            (imu.rate_rps, imu.orientation) = (flip * imu.rate_rps, None);
+        }
+    }
+    assert!(!BENDS.map_within(&recorded, 0.15).survey.rig.is_mirrored);
 }
 
 #[test]

@@ -52,6 +52,13 @@ fn its_three_faults_are_each_the_one_root_cause_in_time() {
 }
 
 #[test]
+fn it_says_when_the_map_began_to_bend() {
+    let faults = watch(Manoeuvre::Laps, 1, &["slam_drift@12"], 18.0);
+    let since_s: f64 = faults[0].message.split(' ').nth(1).unwrap().parse().unwrap();
+    assert!((since_s - 12.0).abs() <= 1.0, "{faults:#?}");
+}
+
+#[test]
 fn healthy_laps_and_a_corridor_raise_nothing() {
     for seed in seeds() {
         let faults =

@@ -143,7 +143,11 @@ impl<'a> Search<'a> {
             return Outcome::Elsewhere;
         }
         let mut surface = Surface::default();
-        for place in &self.places[from.saturating_sub(NEIGHBOURS)..to.min(from + NEIGHBOURS + 1)] {
+        // With any of this visit in the map, the place would match itself and confirm its own drift.
+        let is_earlier =
+            |place: &&Place| self.places[to].travelled_m - place.travelled_m > LEAST_LOOP_M / 2.0;
+        let around = &self.places[from.saturating_sub(NEIGHBOURS)..to.min(from + NEIGHBOURS + 1)];
+        for place in around.iter().filter(is_earlier) {
             let place_it = placing(&self.places[from].pose.inv_mul(&place.pose));
             surface.add(&place.points.iter().copied().map(place_it).collect::<Vec<_>>());
         }

@@ -18,14 +18,17 @@ const LEGEND_PX: u32 = 30;
 const BORDER_M: f64 = 0.5;
 const UNSEEN: RGBColor = RGBColor(226, 228, 231);
 const WALL: RGBColor = RGBColor(25, 25, 25);
-/// More than a path has pixels.
-const MOST_POINTS: usize = 4000;
+/// Shorter pieces of a thick line come out ragged.
+const SEGMENT_PX: f64 = 6.0;
 
 /// The first path is drawn on top.
 pub fn png(grid: &Grid, paths: &[(&str, &Trail)]) -> Result<Vec<u8>> {
     register_font()?;
-    let lines: Vec<Vec<Point>> = paths.iter().map(|(_, path)| points(path)).collect();
+    let mut lines: Vec<Vec<Point>> = paths.iter().map(|(_, path)| points(path)).collect();
     let (low, size_px, pixel_m) = frame(grid, &lines);
+    for line in &mut lines {
+        line.dedup_by(|[x, y], [last_x, last_y]| (*x - *last_x).hypot(*y - *last_y) < SEGMENT_PX * pixel_m);
+    }
     let size = (size_px[0] + 2 * MARGIN_PX + LABELS_PX, size_px[1] + 2 * MARGIN_PX + LABELS_PX + LEGEND_PX);
     let mut pixels = vec![0; (size.0 * size.1 * 3) as usize];
     let draw = |pixels: &mut [u8]| -> Result<(), DrawingAreaErrorKind<_>> {
@@ -47,7 +50,11 @@ pub fn png(grid: &Grid, paths: &[(&str, &Trail)]) -> Result<Vec<u8>> {
         }
         chart.configure_mesh().disable_mesh().x_desc("x, m").y_desc("y, m").label_style((FONT, 16)).draw()?;
         for (line, colour) in lines.iter().zip(COLOURS).rev() {
-            chart.draw_series(LineSeries::new(line.iter().map(|&[x, y]| (x, y)), colour.stroke_width(2)))?;
+            // Piece by piece, as one thick line has holes wherever a second lap lies on the first.
+            let piece = |ends: &[Point]| {
+                PathElement::new([ends[0], ends[1]].map(|[x, y]| (x, y)), colour.stroke_width(2))
+            };
+            chart.draw_series(line.windows(2).map(piece))?;
         }
         let (font, mut left_px) = (TextStyle::from((FONT, 17)), (MARGIN_PX + LABELS_PX) as i32);
         for ((name, _), colour) in paths.iter().zip(COLOURS) {
@@ -63,8 +70,7 @@ pub fn png(grid: &Grid, paths: &[(&str, &Trail)]) -> Result<Vec<u8>> {
 }
 
 fn points(path: &Trail) -> Vec<Point> {
-    let every = path.poses().count().div_ceil(MOST_POINTS).max(1);
-    path.poses().step_by(every).map(|(_, pose)| pose.translation.vector.into()).collect()
+    path.poses().map(|(_, pose)| pose.translation.vector.into()).collect()
 }
 
 /// The bottom left corner, the size and the scale of a view that holds the walls and the paths.

@@ -134,6 +134,13 @@ impl Mapping {
                 rig.correction.translation.vector.norm(),
             ));
         }
+        if self.survey.opposes(&self.seed) {
+            notes.push(
+                "the LiDAR turns the other way than the gyro and the wheels; if it is the one that is upside down, \
+                 this map is mirrored"
+                    .into(),
+            );
+        }
         notes.extend(rig.timing_note());
         notes
     }

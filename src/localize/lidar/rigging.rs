@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use nalgebra::{Matrix3, Vector2, Vector3};
+use nalgebra::{Isometry3, Matrix3, Vector2, Vector3};
 
 use super::cloud::{Rig, stated_sweep_s};
 use super::pass::{Step, TimedScan, follow, mark_aloft, strides};
@@ -15,13 +15,17 @@ use crate::localize::statistics::median;
 const TRIAL_SCANS: usize = 250;
 /// When the LiDAR and the seed differ by this share of the motion, the sensor may sit quite otherwise than stated.
 const GROSS_MISMATCH: f64 = 0.35;
+/// Less turning than this does not show which way up the sensor is.
+const LEAST_TURNING_RAD: f64 = 0.5;
 /// Another sweep must bring the returns this much nearer to their walls, and more so against the driver's word.
-const SWEEP_GAIN: f64 = 0.985;
+const SWEEP_GAIN: f64 = 0.995;
 const STATED_SWEEP_GAIN: f64 = 0.96;
 const DELAY_STEP_S: f64 = 0.005;
 const DELAY_STEPS: i32 = 60;
 /// A delay must explain this share of the misfit between the two turn rates.
 const DELAY_GAIN: f64 = 0.25;
+/// Between the LiDAR and a sensor that measures the same motion.
+const PLAUSIBLE_GAIN: std::ops::Range<f64> = 0.4..2.5;
 /// Smaller corrections of the mounting are as likely the tyres' slip.
 const LEAST_TURN_RAD: f64 = 0.03;
 const LEAST_SHIFT_M: f64 = 0.04;
@@ -54,17 +58,24 @@ pub fn by_trial(scans: &[TimedScan], seed: &Trail) -> Rig {
     };
     let mut rig = Rig::default();
     let mut steps = run(&rig);
-    let stated = mismatch(&steps, seed);
+    // A flipped gyro looks just the same, so a mounting that is stated is believed in this.
+    let may_mirror = scans.iter().all(|(_, reading)| reading.mount == Isometry3::identity());
+    if may_mirror && turns_oppose(&steps, seed) {
+        rig.is_mirrored = true;
+        steps = run(&rig);
+    }
+    let (stated, was_mirrored) = (mismatch(&steps, seed), rig.is_mirrored);
     if stated > GROSS_MISMATCH {
         let sensor = steps.first().map_or([0.0; 2], |step| step.cloud.sensor);
         // A mirrored sensor must win by more, as on a straight the two cannot be told apart.
         let mut best = stated / 2.0;
-        for (is_mirrored, quarters) in (1..8).map(|index| (index >= 4, f64::from(index % 4))) {
+        for index in 1..if may_mirror { 8 } else { 4 } {
+            let (is_mirrored, quarters) = (was_mirrored != (index >= 4), f64::from(index % 4));
             let correction =
                 Pose::rotation_wrt_point(Pose::rotation(quarters * FRAC_PI_2).rotation, sensor.into());
             let other = Rig { is_mirrored, correction, ..Rig::default() };
             let other_steps = run(&other);
-            let found = mismatch(&other_steps, seed) * if is_mirrored { 1.5 } else { 1.0 };
+            let found = mismatch(&other_steps, seed) * if index >= 4 { 1.5 } else { 1.0 };
             if found < best {
                 (best, rig, steps) = (found, other, other_steps);
             }
@@ -130,6 +141,16 @@ fn mismatch(steps: &[Step], seed: &Trail) -> f64 {
     if whole > 0.5 { apart / whole } else { 0.0 }
 }
 
+pub fn turns_oppose(steps: &[Step], seed: &Trail) -> bool {
+    let (mut along_rad, mut whole_rad) = (0.0, 0.0);
+    for stride in strides(steps, STRIDE_S, |hold| hold != Hold::None) {
+        let seeded_rad = seed.motion(stride.from_s, stride.to_s).rotation.angle();
+        along_rad += stride.motion.rotation.angle() * seeded_rad.signum();
+        whole_rad += seeded_rad.abs();
+    }
+    whole_rad > LEAST_TURNING_RAD && along_rad < -whole_rad / 2.0
+}
+
 /// The time that the rays would take, for a driver that leaves `time_increment` at zero.
 fn likely_sweep_s(scans: &[TimedScan]) -> f64 {
     let scan = &scans[0].1.scan;
@@ -159,7 +180,9 @@ fn delay_s(steps: &[Step], seed: &Trail) -> f64 {
             let causes = Vector3::new(seeded.rotation.angle(), stride.to_s - stride.from_s, 0.0);
             (causes, stride.motion.rotation.angle())
         });
-        regress(&rows.collect::<Vec<_>>()).map_or(f64::INFINITY, |fit| fit.variance)
+        // A gyro that is flipped or dead can say nothing of time.
+        let fit = regress(&rows.collect::<Vec<_>>()).filter(|fit| PLAUSIBLE_GAIN.contains(&fit.values.x));
+        fit.map_or(f64::INFINITY, |fit| fit.variance)
     };
     let best =
         (-DELAY_STEPS..=DELAY_STEPS).map(|step| (step, misfit(step))).min_by(|a, b| a.1.total_cmp(&b.1));
@@ -189,7 +212,7 @@ fn mounting(steps: &[Step], seed: &Trail, delay_s: f64, is_placed: bool) -> Opti
     };
     let turn_rad = kept(fit.values.y.atan2(fit.values.x), fit.deviations.y, LEAST_TURN_RAD);
     let ahead_m = kept(fit.values.z / scale, fit.deviations.z, LEAST_SHIFT_M);
-    (0.5..2.0).contains(&scale).then(|| Pose::new(Vector2::x() * ahead_m, turn_rad))
+    PLAUSIBLE_GAIN.contains(&scale).then(|| Pose::new(Vector2::x() * ahead_m, turn_rad))
 }
 
 /// From the stretches on which the LiDAR fixed every direction, so never from the wheels' own word.

@@ -31,7 +31,7 @@ const VIEW_S: f64 = 1.0;
 
 /// What the LiDAR makes of a recording.
 pub struct Survey {
-    /// It starts where the seed does.
+    /// It starts where the seed does, and keeps its clock.
     pub path: Trail,
     pub rig: Rig,
     /// `None` where the drive does not show it.
@@ -66,9 +66,7 @@ impl Survey {
         let origin =
             start * shrunk(&seed.motion(start_s, steps[0].at_s), scale) * steps[0].fix.pose.inverse();
         steps.iter_mut().for_each(|step| step.fix.pose = origin * step.fix.pose);
-        // No stamp comes before its measurement, so where the two clocks differ the earlier is right.
-        let seed_lag_s = rig.delay_s.max(0.0);
-        let path = filled_in(&steps, seed, scale).map(|(at_s, pose)| (at_s - seed_lag_s, pose)).collect();
+        let path = filled_in(&steps, seed, scale).collect();
         Some(Self { path, rig, wheel_scale, closures, refused_closures, steps })
     }
 
@@ -91,6 +89,11 @@ impl Survey {
         (scans, distance_m)
     }
 
+    /// The LiDAR turns one way and the seed the other, so one of the two is upside down.
+    pub fn opposes(&self, seed: &Trail) -> bool {
+        rigging::turns_oppose(&self.steps, seed)
+    }
+
     /// When the vehicle was first picked up, and how many scans were left out for it.
     pub fn aloft(&self) -> Option<(f64, usize)> {
         let mut aloft = self.steps.iter().filter(|step| step.is_aloft);
@@ -100,7 +103,7 @@ impl Survey {
     /// The path, but for where the LiDAR left a direction to the wheels.
     pub fn firm_path(&self) -> impl Iterator<Item = (f64, Pose)> {
         self.path.poses().filter(|(at_s, _)| {
-            let next = self.steps.partition_point(|step| step.at_s < at_s + self.rig.delay_s.max(0.0));
+            let next = self.steps.partition_point(|step| step.at_s < *at_s);
             let around = self.steps.get(next.wrapping_sub(1)).zip(self.steps.get(next));
             around.is_some_and(|(before, after)| {
                 [before.fix.hold, after.fix.hold] == [Hold::Firm; 2] && after.at_s - before.at_s < VIEW_S

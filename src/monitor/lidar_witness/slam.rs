@@ -19,6 +19,8 @@ const APART_RAD: f64 = 0.12;
 const APART_RAD_PER_M: f64 = 0.002;
 /// The map is to blame only if it is this many times further off than the odometry beneath it.
 const WORSE: f64 = 2.0;
+/// The drift began at the last moment since which this share of it has built up.
+const ONSET_SHARE: f64 = 0.9;
 /// A larger step of map to odom is a loop closure or a jump, and no drift.
 const JUMP_M: f64 = 0.5;
 const JUMP_RAD: f64 = 0.15;
@@ -123,7 +125,10 @@ impl Slam {
         let now =
             Mark { at_s, travelled_m, lidar: fix.pose, odometry, map: self.correction.at(at_s) * odometry };
         let share = if self.departure.is_some() { CLEAR_SHARE } else { 1.0 };
-        self.departure = self.marks.iter().rev().find_map(|then| departure(then, &now, share));
+        let departures = || self.marks.iter().rev().filter_map(|then| departure(then, &now, share));
+        let size = |departure: &Departure| departure.apart_m / APART_M + departure.apart_rad / APART_RAD;
+        let largest = departures().map(|departure| size(&departure)).fold(0.0, f64::max);
+        self.departure = departures().find(|departure| size(departure) >= ONSET_SHARE * largest);
         if last.is_none_or(|last| at_s - last.at_s >= MARK_S) {
             self.marks.push_back(now);
             self.marks.retain(|mark| at_s - mark.at_s < MEMORY_S);
