@@ -36,6 +36,8 @@ STEERING_DEG_PER_S = 44
 IDLE_MV = 850
 MUX_TIMEOUT_S = 0.5
 BEAMS = 720
+# With the fault "quiet", nothing runs faster than this, for a listener on an emulated computer.
+QUIET_TICKS = 10
 FAULTS = {
     "ecu_silent",
     "imu_best_effort",
@@ -43,6 +45,7 @@ FAULTS = {
     "imu_nan",
     "imu_silent",
     "joystick",
+    "quiet",
     "rolling",
     "scan_blocked",
     "steering_stuck",
@@ -281,7 +284,7 @@ def main() -> None:
     due_s, tick = time.monotonic(), 0
     while True:
         for part in parts:
-            if tick % part.ticks == 0:
+            if tick % max(part.ticks, QUIET_TICKS if "quiet" in kart.faults else 1) == 0:
                 part.run()
         if tick == 0:
             (kart.folder / f"ready-{os.getpid()}").touch()

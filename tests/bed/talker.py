@@ -26,6 +26,7 @@ def main() -> None:
 
     node.create_timer(0.005, publish)
     node.create_timer(0.2, lambda: images.publish(Image(height=100, width=100, data=bytes(10_000))))
+    print("up", flush=True)
     rclpy.spin(node)
 
 

@@ -86,9 +86,10 @@ impl Agent {
 }
 
 fn talker(scene: &Scene) -> Process {
-    Process::spawn(
-        scene.command("python").arg(format!("{CHECKOUT}/tests/bed/talker.py")).stdout(scene.create("heard")),
-    )
+    let script = format!("{CHECKOUT}/tests/bed/talker.py");
+    let talker = Process::spawn(scene.command("python").arg(script).stdout(scene.create("heard")));
+    wait_until("the talker is up", || scene.read("heard").starts_with("up"));
+    talker
 }
 
 fn saying(text: &str) -> Publication {

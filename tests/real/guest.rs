@@ -144,7 +144,8 @@ fn the_units_run_under_systemd(scene: &Scene, guest: &mut Guest) {
 }
 
 fn all_stages_run_together(scene: &Scene, guest: &mut Guest) {
-    Profile::ap4(scene).with("host.disks = ['/run']").save(scene);
+    Profile::ap4(scene).with(SLOW_BUS).with("host.disks = ['/run']").save(scene);
+    scene.set_faults("quiet");
     let container = Container::new(scene);
     container.run_kart("");
     container.wait_for_kart();
@@ -157,7 +158,7 @@ fn all_stages_run_together(scene: &Scene, guest: &mut Guest) {
     assert!(verdict.list("stages").all(|stage| stage["status"] != "skipped"), "{}", verdict.0);
     assert!(scene.commands("/camera_cmd_vel").contains(&(0.0, -1.0)));
 
-    scene.set_faults("ecu_silent");
+    scene.set_faults("quiet ecu_silent");
     let verdict = guest.check_until("", "8 ecu:1 sensors:blocked steering:blocked");
     assert_eq!(verdict.causes(), ["silent can:0x5DC"]);
 }

@@ -56,7 +56,7 @@ impl<'a> Guest<'a> {
     /// The rest of the next console line that starts so.
     fn wait_for(&self, start: &str) -> String {
         loop {
-            let line = self.console.recv_timeout(2 * PATIENCE).expect("the guest has stopped answering");
+            let line = self.console.recv_timeout(PATIENCE).expect("the guest has stopped answering");
             match line.strip_prefix(start) {
                 Some(rest) => return rest.trim().to_owned(),
                 None => println!("guest: {line}"),
