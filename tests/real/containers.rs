@@ -41,7 +41,7 @@ fn each_state_of_a_container_has_its_code_and_blocks_ros() {
     docker(&["unpause", &container.name]);
 
     scene.write("setup.bash", "");
-    check().is("16 ros:8").says(&format!("`agent/install {} {}`", container.name, scene.path("").display()));
+    check().is("16 ros:8").says(&format!("agent/install {} {}`", container.name, scene.path("").display()));
 }
 
 #[test]

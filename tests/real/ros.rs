@@ -55,9 +55,9 @@ fn a_missing_or_mismatched_agent_comes_with_the_command_that_builds_it() {
     let path = format!("{}:/usr/bin", scene.path("bin").display());
     let check =
         || Verdict::of(scene.check_command(SENSORS).env("PATH", &path)).is("16 ros:8 sensors:blocked");
-    check().says("not on PATH").says("`agent/install --local`");
+    check().says("not on PATH").says("agent/install --local`");
     scene.write_script("bin/scrutineer-ros", "echo scrutineer-ros protocol 999; exec cat >/dev/null");
-    check().says("protocol 999").says("`agent/install --local`");
+    check().says("protocol 999").says("agent/install --local`");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Starts the agent, as a child process or through Docker exec, and tells how it ended.
 
 use std::io::ErrorKind;
+use std::path::Path;
 use std::pin::Pin;
 use std::process::Stdio;
 
@@ -23,6 +24,8 @@ const PROGRAM: &str = "scrutineer-ros";
 /// Where `agent/install` leaves the agent, under the working directory. That is usually a bind mount, which
 /// outlives the container.
 const INSTALL_FOLDER: &str = ".scrutineer/bin";
+/// Where the Debian package puts that script.
+const PACKAGED_INSTALLER: &str = "/usr/share/scrutineer/agent/install";
 const DOMAIN_VARIABLE: &str = "ROS_DOMAIN_ID";
 
 pub enum Output {
@@ -62,12 +65,13 @@ impl Launcher {
             }
             None => vec!["--local".to_owned()],
         };
-        Agent::Unusable {
-            reason: format!(
-                "{problem}; build it from scrutineer's source folder with `agent/install {}`",
-                words.join(" ")
-            ),
-        }
+        let words = words.join(" ");
+        let how = if Path::new(PACKAGED_INSTALLER).exists() {
+            format!("with `{PACKAGED_INSTALLER} {words}`")
+        } else {
+            format!("from scrutineer's source folder with `agent/install {words}`")
+        };
+        Agent::Unusable { reason: format!("{problem}; build it {how}") }
     }
 
     pub async fn launch(&self) -> Result<Connection, Agent> {
