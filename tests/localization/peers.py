@@ -63,7 +63,11 @@ def qualisys_mat(tum, mat):
     positions[1] = rows[:, 1:4].T * 1000
     rotations[1] = Rotation.from_quat(rows[:, 4:]).as_matrix().transpose(0, 2, 1).reshape(-1, 9).T
     positions[1, :, 500:600] = np.nan
-    bodies = {"Name": np.array(["Cone", "Kart"], dtype=object), "Positions": positions, "Rotations": rotations}
+    bodies = {
+        "Name": np.array(["Cone", "Kart"], dtype=object),
+        "Positions": positions,
+        "Rotations": rotations,
+    }
     savemat(mat, {"run": {"StartFrame": 1, "FrameRate": 100.0, "RigidBodies": bodies}}, do_compression=True)
 
 
