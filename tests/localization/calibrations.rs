@@ -164,12 +164,13 @@ fn mount_finds_an_imu_that_is_turned_any_way() {
     let mut real = UnitQuaternion::from_euler_angles(0.0, flaws.imu_tilt_deg.to_radians(), 0.0)
         * UnitQuaternion::from_euler_angles(roll, pitch, yaw);
     for _ in 0..5 {
-        let [roll, pitch, yaw] = mount::calibrate(&recorded).unwrap().rpy_rad;
-        assert_near(
-            UnitQuaternion::from_euler_angles(roll, pitch, yaw).angle_to(&real).to_degrees(),
-            0.0,
-            6.0,
-        );
+        let found = mount::calibrate(&recorded).unwrap();
+        let [roll, pitch, yaw] = found.rpy_rad;
+        let error = UnitQuaternion::from_euler_angles(roll, pitch, yaw) * real.inverse();
+        assert_near((error * Vector3::z()).angle(&Vector3::z()).to_degrees(), 0.0, 0.2);
+        // Up to three deviations are left as they are, and the estimate is itself off by some.
+        assert_near(found.yaw_sigma_deg.unwrap(), 2.0, 1.0);
+        assert_near(error.angle().to_degrees(), 0.0, 5.0 * found.yaw_sigma_deg.unwrap());
         let turn = UnitQuaternion::from_euler_angles(noise(2.0), noise(2.0), noise(2.0));
         real = turn * real;
         for reading in &mut recorded.readings {

@@ -64,6 +64,9 @@ pub fn read(table: &Table, profile: Profile) -> Result<Recorded> {
     let profile = sensors.complete(profile);
     let mut rows: Vec<usize> = (0..times_s.len()).filter(|&row| times_s[row].is_finite()).collect();
     let mut warnings = table.warnings.clone();
+    if rows.len() < times_s.len() {
+        warnings.push(format!("{} rows have no time, and are left out", times_s.len() - rows.len()));
+    }
     if !rows.is_sorted_by_key(|&row| times_s[row]) {
         warnings.push("its rows are not in the order of their times, and were sorted".into());
         rows.sort_by(|&a, &b| times_s[a].total_cmp(&times_s[b]));
