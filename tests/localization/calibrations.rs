@@ -163,6 +163,7 @@ fn mount_finds_an_imu_that_is_turned_any_way() {
     let [roll, pitch, yaw] = recorded.profile.imu.as_ref().unwrap().rpy_rad.unwrap();
     let mut real = UnitQuaternion::from_euler_angles(0.0, flaws.imu_tilt_deg.to_radians(), 0.0)
         * UnitQuaternion::from_euler_angles(roll, pitch, yaw);
+    let in_use = UnitQuaternion::from_euler_angles(roll, pitch, yaw);
     for _ in 0..5 {
         let found = mount::calibrate(&recorded).unwrap();
         let [roll, pitch, yaw] = found.rpy_rad;
@@ -172,7 +173,7 @@ fn mount_finds_an_imu_that_is_turned_any_way() {
         assert_near(found.yaw_sigma_deg.unwrap(), 2.0, 1.0);
         assert_near(error.angle().to_degrees(), 0.0, 5.0 * found.yaw_sigma_deg.unwrap());
         let turn = UnitQuaternion::from_euler_angles(noise(2.0), noise(2.0), noise(2.0));
-        real = turn * real;
+        real = real * in_use.inverse() * turn * in_use;
         for reading in &mut recorded.readings {
             if let Value::Imu(imu) = &mut reading.value {
                 (imu.rate_rps, imu.acceleration_mps2) =

@@ -69,12 +69,22 @@ pub struct Drift {
     /// Since when the witnesses that the reference rests on have agreed.
     undisputed_from_s: f64,
     message: Option<String>,
+    /// When that was first seen, and last.
+    seen_s: (f64, f64),
 }
 
 impl Drift {
     pub fn new(topic: &str) -> Self {
-        let (own, reference, heading_rad, message) = Default::default();
-        Self { subject: topic.into(), own, reference, heading_rad, undisputed_from_s: f64::MIN, message }
+        let (own, reference, heading_rad, message, seen_s) = Default::default();
+        Self {
+            subject: topic.into(),
+            own,
+            reference,
+            heading_rad,
+            undisputed_from_s: f64::MIN,
+            message,
+            seen_s,
+        }
     }
 
     pub fn add_estimate(&mut self, at_s: f64, reading: &PoseReading) {
@@ -92,7 +102,16 @@ impl Drift {
             self.reference.0.clear();
         }
         if self.reference.add(advance.step.to_s, advance.pose.translation.vector, self.heading_rad) {
-            self.message = self.judge(advance.step.to_s - 3.0 * SPACING_S, advance.step.gyro_rad.is_some());
+            let (at_s, (first_s, last_s)) = (advance.step.to_s, self.seen_s);
+            match self.judge(at_s - 3.0 * SPACING_S, advance.step.gyro_rad.is_some()) {
+                Some(message) => {
+                    self.seen_s = (if self.message.is_some() { first_s } else { at_s }, at_s);
+                    self.message = Some(message);
+                }
+                // In an S-bend a lag would explain it, so a drift that has lasted stands for another window.
+                None if last_s - first_s >= HOLD_S && at_s - last_s < WINDOW_S => {}
+                None => self.message = None,
+            }
         }
     }
 
