@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<testsuites name="scrutineer" tests="9" failures="1" errors="0" skipped="1" time="1.320">
-  <testsuite name="simulated AP4" tests="9" failures="1" errors="0" skipped="1" time="1.320" timestamp="2026-06-01T12:00:00">
+<testsuites name="scrutineer" tests="9" failures="1" errors="0" skipped="2" time="1.880">
+  <testsuite name="simulated AP4" tests="9" failures="1" errors="0" skipped="2" time="1.880" timestamp="2026-06-01T12:00:00">
     <testcase classname="scrutineer" name="can" time="0.240">
     </testcase>
     <testcase classname="scrutineer" name="network" time="0.100">
@@ -15,7 +15,8 @@
     </testcase>
     <testcase classname="scrutineer" name="ros" time="0.900">
     </testcase>
-    <testcase classname="scrutineer" name="sensors" time="0.000">
+    <testcase classname="scrutineer" name="sensors" time="0.560">
+      <skipped message="blocked by ecu"/>
     </testcase>
     <testcase classname="scrutineer" name="localization" time="0.000">
     </testcase>
