@@ -50,8 +50,9 @@ pub fn run(args: Args) -> Result<u8> {
     let mut recorder = args.html.as_ref().map(|_| Recorder::new(engine.profile()));
     engine.request_sweep();
     let mut shown_s = f64::NEG_INFINITY;
-    while !engine.is_finished() && (!is_interrupted() || engine.is_sweeping()) {
-        if is_interrupted() {
+    let must_end = |engine: &Engine| is_interrupted() || engine.is_overdue();
+    while !engine.is_finished() && (!must_end(&engine) || engine.is_sweeping()) {
+        if must_end(&engine) {
             engine.interrupt();
         }
         engine.step(&mut *vehicle, &[], |input| {
@@ -66,7 +67,9 @@ pub fn run(args: Args) -> Result<u8> {
     progress.finish_and_clear();
 
     let mut report = engine.report(vehicle.wall_s() - vehicle.now_s());
-    report.notes.extend((!engine.is_finished()).then(|| "the check was interrupted".into()));
+    report
+        .notes
+        .extend((!engine.is_finished()).then(|| "the check was interrupted, or ran out of time".into()));
     let unseen = args
         .vehicle
         .faults

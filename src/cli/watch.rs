@@ -57,7 +57,7 @@ pub fn run(args: Args) -> Result<u8> {
     let is_interrupted = super::interruption()?;
     let vehicle = args
         .vehicle
-        .vehicle(&engine, SimUse { drive_from_s: if args.check { 6.0 } else { 2.0 }, in_real_time: true })?;
+        .vehicle(&engine, SimUse { drive_from_s: if args.check { 10.0 } else { 2.0 }, in_real_time: true })?;
     if args.check {
         engine.request_sweep();
     }

@@ -30,6 +30,8 @@ pub struct Finding {
     pub remedy: Option<String>,
     /// In place of the one that the kind and the subject give.
     pub stage: Option<Stage>,
+    /// A subject whose fault led to it, where the topology cannot know.
+    pub cause: Option<Subject>,
     /// How long it must last before it is raised.
     pub hold_s: f64,
 }
@@ -48,6 +50,7 @@ impl Finding {
             message: message.into(),
             remedy: None,
             stage: None,
+            cause: None,
             hold_s: 0.0,
         }
     }

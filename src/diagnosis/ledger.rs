@@ -195,7 +195,8 @@ impl Ledger {
                 self.clear(grown, now_s);
             }
         }
-        fault.caused_by = self.root_cause(&fault);
+        let stands = |cause: &Subject| self.active().any(|root| root.is_root() && root.subject == *cause);
+        fault.caused_by = self.root_cause(&fault).or(finding.cause.clone().filter(stands));
         if fault.is_root() {
             self.adopt_consequences(&fault);
         }

@@ -183,6 +183,10 @@ impl Fallback {
     }
 
     fn answers(&self, fault: &Fault) -> bool {
+        // The sweep's verdict stands until the next sweep, which a stop forbids; that stop could never be released.
+        if self.latches() && super::sweep::is_its_verdict(fault) {
+            return false;
+        }
         let names = ["*", fault.kind.id(), fault.stage.id(), fault.subject.as_str()];
         fault.is_error()
             && self.on.iter().any(|word| names.iter().any(|name| word.eq_ignore_ascii_case(name)))

@@ -14,7 +14,7 @@ use std::collections::BTreeSet;
 
 pub use fallback::Fallbacks;
 
-use crate::diagnosis::{Finding, Findings, Kind, Ledger, Severity, Subject, Topology};
+use crate::diagnosis::{Fault, Finding, Findings, Kind, Ledger, Severity, Subject, Topology};
 use crate::localize::Calibration;
 use crate::monitor::{self, Context, Heartbeats, Input, Monitor, Patience};
 use crate::profile::{Profile, Stage};
@@ -177,6 +177,22 @@ impl Engine {
         if let Some(sweep) = self.sweep.as_mut().filter(|sweep| sweep.is_moving()) {
             sweep.abort(self.now_s, sweep::unverified("the sweep was interrupted"));
         }
+    }
+
+    /// Gives up a sweep, because a stop is being sent for that fault and would talk over it.
+    pub fn yield_sweep_to(&mut self, stop: &Fault) {
+        if let Some(sweep) = &mut self.sweep {
+            let cause = Some(stop.caused_by.as_ref().unwrap_or(&stop.subject).clone());
+            let untested =
+                sweep::unverified("a stop came before the sweep had ended, so the steering is untested");
+            let remedy = Some("Acknowledge the stop, then ask for the sweep on the dashboard.".into());
+            sweep.abort(self.now_s, Finding { cause, remedy, ..untested });
+        }
+    }
+
+    /// However slow the computer, and however its evidence flickers, a check must end.
+    pub fn is_overdue(&self) -> bool {
+        self.schedule.is_overdue(self.now_s)
     }
 
     /// Runs the stages again, for a fresh verdict with fresh times.

@@ -12,6 +12,8 @@ use crate::profile::{Profile, Stage};
 const GIVE_UP_S: f64 = 15.0;
 /// How much longer a check looks at what is doubtful.
 const DOUBT_S: f64 = 4.0;
+/// At most this many stages usually run one after another.
+const LONGEST_CHAIN: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Phase {
@@ -48,6 +50,8 @@ impl Slot {
 pub struct Schedule {
     mode: Mode,
     slots: BTreeMap<Stage, Slot>,
+    /// When something was last being built or started.
+    patient_s: f64,
 }
 
 impl Schedule {
@@ -68,7 +72,7 @@ impl Schedule {
                 },
             )
         };
-        Self { mode, slots: stages.iter().map(slot).collect() }
+        Self { mode, patient_s: 0.0, slots: stages.iter().map(slot).collect() }
     }
 
     pub fn slot(&self, stage: Stage) -> Option<&Slot> {
@@ -86,6 +90,11 @@ impl Schedule {
     /// Every stage has ended, and none has lost its evidence since.
     pub fn is_finished(&self, now_s: f64) -> bool {
         self.slots.iter().all(|(&stage, slot)| self.has_ended(stage) && !slot.is_waiting(now_s))
+    }
+
+    pub fn is_overdue(&self, now_s: f64) -> bool {
+        let longest_s = self.slots.values().map(|slot| slot.give_up_s).fold(0.0, f64::max);
+        now_s - self.patient_s > LONGEST_CHAIN * longest_s
     }
 
     /// Runs the stages again, without closing their eyes meanwhile.
@@ -137,6 +146,9 @@ impl Schedule {
 
     /// Notes what each stage still lacks, and gives up on those that have lacked it for too long.
     pub fn note_lacking(&mut self, now_s: f64, is_patient: bool, ledger: &Ledger, findings: &mut Findings) {
+        if is_patient {
+            self.patient_s = now_s;
+        }
         for (&stage, slot) in
             self.slots.iter_mut().filter(|(_, slot)| slot.is_open && self.mode != Mode::Replay)
         {

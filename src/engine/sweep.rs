@@ -2,7 +2,7 @@
 
 use super::commanders::Commanders;
 use super::standstill::Standstill;
-use crate::diagnosis::{Finding, Findings, Kind, Subject};
+use crate::diagnosis::{Fault, Finding, Findings, Kind, Subject};
 use crate::monitor::{Context, Input};
 use crate::profile::{self, CommandType, Profile, Stage};
 use crate::report::{Leg, SweepReport, Target};
@@ -283,4 +283,11 @@ impl Sweep {
 
 pub fn unverified(reason: &str) -> Finding {
     Finding::error(Kind::Unverified, Subject::STEERING, reason).in_stage(Stage::Steering)
+}
+
+pub fn is_its_verdict(fault: &Fault) -> bool {
+    let missed = [Kind::LeftNotReached, Kind::RightNotReached, Kind::NotCentred];
+    let forbidden = [Kind::NotAtStandstill, Kind::OtherCommander, Kind::NobodyListens, Kind::Unverified];
+    fault.subject.as_str() == Subject::STEERING
+        && (missed.contains(&fault.kind) || forbidden.contains(&fault.kind))
 }

@@ -86,7 +86,7 @@ fn absence(stream: &Stream, context: &Context) -> Finding {
     let name = stream.subject.as_str();
     let from = stream.sender.as_ref().map(|sender| format!(" from {sender}")).unwrap_or_default();
     let (kind, message) = match (stream.last_s, context.graph) {
-        (Some(last_s), _) => (Kind::Silent, format!("nothing{from} for {:.2} s", context.now_s - last_s)),
+        (Some(_), _) => (Kind::Silent, format!("nothing more comes{from}")),
         _ if stream.subject.is_frame() => (Kind::Silent, format!("nothing has come{from}")),
         _ if is_advertised(stream, context) => {
             (Kind::Silent, format!("it is advertised, but nothing has come{from}"))

@@ -113,6 +113,10 @@ impl Watchdog {
         outcome.actions.into_iter().for_each(|action| self.vehicle.act(action));
 
         self.telemetry.tick(&self.engine);
+        if let Some(stop) = self.fallbacks.stop() {
+            self.engine.yield_sweep_to(stop);
+        }
+
         let changes = self.engine.ledger().changes().to_vec();
         let has_changed = !changes.is_empty();
         changes.into_iter().for_each(|change| self.note_change(change));

@@ -137,3 +137,21 @@ fn a_program_is_run_once_for_each_fault_that_it_answers() {
     });
     assert_eq!(runs.collect::<Vec<_>>(), [("$(two words)", "frozen"), ("$(two words)", "silent")]);
 }
+
+#[test]
+fn a_stop_cancels_the_sweep_which_can_run_again_once_it_is_released() {
+    let rig = Rig::standing(1, &["imu_nan@0..3"]);
+    let mut watchdog = watchdog(&sim::profile(), &rig, true);
+    watchdog.obey(Command::Sweep);
+    run_until(&mut watchdog, 3.0);
+    assert_eq!(crate::rig::root_errors(watchdog.engine().ledger().faults()).len(), 1);
+    assert!(rig.published("/camera_cmd_vel").is_empty());
+
+    run_until(&mut watchdog, 6.0);
+    assert!(matches!(watchdog.obey(Command::Acknowledge), Reply::Done(_)));
+    run_until(&mut watchdog, 12.0);
+    assert_eq!(watchdog.snapshot().report.exit_code, 64, "the steering is still untested");
+    assert!(matches!(watchdog.obey(Command::Sweep), Reply::Done(_)));
+    run_until(&mut watchdog, 18.0);
+    assert_eq!(watchdog.snapshot().state, State::Ready);
+}
