@@ -29,7 +29,9 @@ pub struct Nodes {
     input_heard_s: [Option<f64>; 3],
     /// The controller keeps its last command for ever.
     command: Twist,
+    /// After the pulse filter, and before it.
     rear_counts: [f64; 2],
+    raw_counts: [f64; 2],
     steering_deg: f64,
     odometry: Isometry2<f64>,
     filtered: Isometry2<f64>,
@@ -104,8 +106,11 @@ impl Nodes {
         }
         world.out.publish(world.now_s, "/GET_0x5dc_SpeedSensorSampleTime", &100_u16);
         // The AP4's pulse filter.
-        for (kept, (_, count)) in self.rear_counts.iter_mut().zip(&counts[2..]) {
-            *kept = if *count > 20.0 || count - *kept > 10.0 { *kept } else { *count };
+        for (rear, (_, count)) in counts[2..].iter().enumerate() {
+            let rise = count - std::mem::replace(&mut self.raw_counts[rear], *count);
+            if *count <= 20.0 && rise <= 10.0 {
+                self.rear_counts[rear] = *count;
+            }
         }
     }
 
