@@ -21,8 +21,19 @@ pub struct Args {
     format: TextOrJson,
 }
 
+/// Whoever has only tried the simulated kart sees its reports.
+fn usual_folder() -> PathBuf {
+    let real = store::readable_state_dir();
+    let simulated = real.join(store::SIMULATED);
+    if History::new(&real).reports().next().is_none() && simulated.is_dir() {
+        tracing::info!("there are no reports of a real vehicle; these are the simulated kart's");
+        return simulated;
+    }
+    real
+}
+
 pub fn run(args: Args) -> Result<u8> {
-    let folder = args.report_dir.unwrap_or_else(store::readable_state_dir);
+    let folder = args.report_dir.unwrap_or_else(usual_folder);
     let (history, style) = (History::new(&folder), Style::for_stream(&std::io::stdout()));
     if let Some(wanted) = args.number {
         let found = history.reports().find(|(number, _)| *number == wanted);

@@ -9,6 +9,7 @@ use crate::engine::{Engine, Mode, Settings};
 use crate::localize::Calibration;
 use crate::monitor::Patience;
 use crate::profile::{self, Profile, Stage};
+use crate::report::store;
 use crate::sim::{self, Injection, Paced, Scenario, Sim};
 use crate::source::Vehicle;
 use crate::source::live::{self, Live};
@@ -114,7 +115,7 @@ impl VehicleArgs {
 
     /// The simulated kart's files never mix with a real one's.
     pub fn state_dir(&self) -> PathBuf {
-        let usual = || crate::report::store::state_dir().join(if self.sim { "simulated" } else { "" });
+        let usual = || store::state_dir().join(if self.sim { store::SIMULATED } else { "" });
         self.report_dir.clone().unwrap_or_else(usual)
     }
 

@@ -14,6 +14,8 @@ pub fn path_from_env(name: &str) -> Option<PathBuf> {
         .filter(|path| !path.as_os_str().is_empty())
 }
 
+/// The subfolder for the simulated kart's files.
+pub const SIMULATED: &str = "simulated";
 const SYSTEM_STATE_DIR: &str = "/var/lib/scrutineer";
 
 /// The folder for reports, the event log and black-box recordings.

@@ -147,6 +147,7 @@ fn a_simulated_check_never_overwrites_the_vehicles_report() {
         !scratch.path("state/startup_report.txt").exists()
             && scratch.path("state/simulated/latest.json").exists()
     );
+    assert_says(&scratch.run("history").stdout, &["READY"]);
 }
 
 #[test]
