@@ -8,6 +8,7 @@ use anyhow::{Result, ensure};
 use super::replay::Inputs;
 use crate::dash::feed::{Attached, Player, Simulated};
 use crate::dash::{self, Look};
+use crate::report::store;
 use crate::sim::{Injection, Paced, Scenario, Sim};
 
 #[derive(clap::Args)]
@@ -48,7 +49,7 @@ pub fn run(args: Args) -> Result<u8> {
             start_wall_s: crate::probe::wall_s(),
             ..Scenario::default()
         };
-        let folder = crate::report::store::state_dir().join("simulated");
+        let folder = store::state_dir().join(store::SIMULATED);
         show(move || Simulated::open(Box::new(Paced::new(Sim::new(&scenario))), Some(folder)), look)
     } else {
         let attached = Attached::open(args.socket)?;
