@@ -103,13 +103,16 @@ impl Drift {
         }
         if self.reference.add(advance.step.to_s, advance.pose.translation.vector, self.heading_rad) {
             let (at_s, (first_s, last_s)) = (advance.step.to_s, self.seen_s);
+            let has_lasted = last_s - first_s >= HOLD_S;
+            // A drift against a reference that a faulty sensor had misled must not outlive that fault.
+            let was_undisputed = last_s - self.undisputed_from_s > WINDOW_S;
             match self.judge(at_s - 3.0 * SPACING_S, advance.step.gyro_rad.is_some()) {
                 Some(message) => {
                     self.seen_s = (if self.message.is_some() { first_s } else { at_s }, at_s);
                     self.message = Some(message);
                 }
                 // In an S-bend a lag would explain it, so a drift that has lasted stands for another window.
-                None if last_s - first_s >= HOLD_S && at_s - last_s < WINDOW_S => {}
+                None if has_lasted && was_undisputed && at_s - last_s < WINDOW_S => {}
                 None => self.message = None,
             }
         }
