@@ -10,8 +10,8 @@ use crate::signal::reading::{PoseReading, wrap_rad};
 
 const WINDOW_S: f64 = 5.0;
 const SPACING_S: f64 = 0.1;
-/// A filter trails the motion, and is judged at whichever of these lags suits it best.
-const LAGS_S: [f64; 4] = [0.0, 0.2, 0.4, 0.6];
+/// A filter trails the motion, and is judged at whichever of these lags suits it best. Longer ones would hide a drift in an S-bend.
+const LAGS_S: [f64; 3] = [0.0, 0.1, 0.2];
 /// 2.3°/s over the window, plus a share of the turn for the scale of its gyro.
 const DRIFT_RAD: f64 = 0.2;
 const TURN_SHARE: f64 = 0.03;
