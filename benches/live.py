@@ -17,7 +17,7 @@ CHECKS = 5
 SETTLE_S = 5
 WINDOW_S = 20
 SUBSCRIBER = """
-import time, rclpy
+import time, rclpy, rclpy.executors
 from importlib import import_module
 rclpy.init()
 node = rclpy.create_node("subscriber")
@@ -26,7 +26,10 @@ for topic, (type_name, *_) in node.get_topic_names_and_types():
     package, _, name = type_name.split("/")
     if package != "tf2_msgs":
         node.create_subscription(getattr(import_module(package + ".msg"), name), topic, lambda _: None, 10)
-rclpy.spin(node)
+try:
+    rclpy.spin(node)
+except rclpy.executors.ExternalShutdownException:
+    pass
 """
 
 
