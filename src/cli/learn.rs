@@ -8,7 +8,6 @@ use anyhow::{Context, Result, bail, ensure};
 use crate::engine::replay::Request;
 use crate::engine::{Engine, Mode, Settings};
 use crate::learn::{self, Purpose, Survey};
-use crate::monitor::Patience;
 use crate::profile::{self, Bus, Container, Profile, Ros, Stage};
 use crate::report::{Report, store};
 use crate::source::live::{self, Live};
@@ -157,14 +156,7 @@ fn from_vehicle(args: &Args) -> Result<(Profile, Vec<String>, Report)> {
         );
     }
 
-    let settings = Settings {
-        mode: Mode::Replay,
-        stages: Stage::ALL.into(),
-        strict: false,
-        patience: Patience::for_recording(),
-        calibration: None,
-    };
-    let mut engine = Engine::new(&profile, settings);
+    let mut engine = Engine::new(&profile, Settings::usual(&profile, Mode::Replay));
     for event in &events {
         engine.catch_up(event.at_s, |_| {});
         engine.feed(event);

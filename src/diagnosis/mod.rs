@@ -1,6 +1,7 @@
 //! From what the monitors find to faults with root causes.
 
 pub mod catalogue;
+mod cause;
 pub mod code;
 mod fault;
 mod ledger;

@@ -49,6 +49,18 @@ pub struct Settings {
     pub calibration: Option<Calibration>,
 }
 
+impl Settings {
+    /// Every stage, with the waits that suit the mode.
+    pub fn usual(profile: &Profile, mode: Mode) -> Self {
+        let patience = if mode == Mode::Replay {
+            Patience::for_recording()
+        } else {
+            Patience::live(profile, None, None)
+        };
+        Self { mode, stages: Stage::ALL.into(), strict: false, patience, calibration: None }
+    }
+}
+
 pub struct Engine {
     profile: Profile,
     mode: Mode,

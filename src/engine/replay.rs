@@ -8,7 +8,6 @@ use anyhow::{Context, Result, bail};
 use super::{Engine, Mode, Settings};
 use crate::learn::{self, Purpose, Survey};
 use crate::localize::Calibration;
-use crate::monitor::Patience;
 use crate::profile::{self, ExpectedFrame, Profile, Stage};
 use crate::report::Report;
 use crate::source::recording::Recording;
@@ -66,11 +65,10 @@ impl Replay {
         }
         let calibration = Calibration::chosen(request.calibration.as_deref(), &profile)?;
         let settings = Settings {
-            mode: Mode::Replay,
             stages,
             strict: request.strict,
-            patience: Patience::for_recording(),
             calibration,
+            ..Settings::usual(&profile, Mode::Replay)
         };
         Ok(Self { engine: Engine::new(&profile, settings), recording, notes })
     }

@@ -181,11 +181,7 @@ impl Schedule {
 
 /// The longest that the profile itself lets something in this stage take.
 fn longest_wait_s(profile: &Profile, stage: Stage) -> f64 {
-    let scripts = profile
-        .scripts
-        .iter()
-        .filter(|script| script.stage.unwrap_or(Stage::Host) == stage)
-        .map(|s| s.timeout_s());
+    let scripts = profile.scripts.iter().filter(|script| script.stage() == stage).map(|s| s.timeout_s());
     let frames = profile.buses.iter().flat_map(|bus| &bus.frames).filter(|_| stage == Stage::Ecu);
     let topics = profile.topics().iter().filter(|_| stage >= Stage::Ros);
     scripts

@@ -164,7 +164,7 @@ impl Sweep {
         self.assess(findings);
     }
 
-    pub fn assess(&self, findings: &mut Findings) {
+    fn assess(&self, findings: &mut Findings) {
         findings.found.extend_from_slice(&self.found);
         if !matches!(self.state, State::Idle) {
             findings.wait_for(Stage::Steering, "the sweep");

@@ -108,8 +108,7 @@ impl Engine {
 
     /// A stage that looked at nothing has not passed.
     fn had_nothing_to_judge(&self, stage: Stage) -> bool {
-        let has_script =
-            self.profile.scripts.iter().any(|script| script.stage.unwrap_or(Stage::Host) == stage);
+        let has_script = self.profile.scripts.iter().any(|script| script.stage() == stage);
         let was_heard = |topic: &String| {
             let channel =
                 self.decoder.channels().iter().position(|channel| channel.subject.as_str() == topic);

@@ -4,6 +4,7 @@ use super::rhythm::{Arrivals, Rhythm};
 use super::survey::{Survey, TopicSurvey};
 use crate::profile::{self, Bus, Command, ExpectedFrame, ExpectedTopic, Imu, Lidar, Profile, Ros};
 use crate::signal::message;
+use crate::signal::name::bare;
 use crate::source::observation::{Agent, Graph};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -195,20 +196,13 @@ fn heartbeat(
 
 fn add_graph(ros: &mut Ros, graph: &Graph) {
     let lasts = |name: &str| !name.is_empty() && !PASSING_NAMES.iter().any(|passing| name.contains(passing));
-    ros.nodes = graph
-        .nodes
-        .iter()
-        .filter(|node| lasts(node))
-        .map(|node| node.trim_start_matches('/').to_owned())
-        .collect();
+    ros.nodes = graph.nodes.iter().filter(|node| lasts(node)).map(|node| bare(node).to_owned()).collect();
     ros.nodes.sort();
     ros.nodes.dedup();
     for topic in graph.topics.iter().filter(|topic| lasts(&topic.name)) {
         let publishers: Vec<_> = topic.publishers.iter().filter(|publisher| lasts(&publisher.node)).collect();
-        let node = publishers
-            .first()
-            .filter(|_| publishers.len() == 1)
-            .map(|only| only.node.trim_start_matches('/').to_owned());
+        let node =
+            publishers.first().filter(|_| publishers.len() == 1).map(|only| bare(&only.node).to_owned());
         match (ros.topics.iter_mut().find(|known| known.name == topic.name), publishers.first()) {
             (Some(known), _) => known.node = node,
             (None, Some(publisher)) => {

@@ -3,6 +3,7 @@
 use super::{Context, Input, Monitor};
 use crate::diagnosis::{Finding, Findings, Kind, Severity, Subject};
 use crate::profile::{ExpectedTopic, Profile, Stage};
+use crate::signal::name::{bare, is_same};
 use crate::source::Observation;
 use crate::source::observation::{Agent, Endpoint, Graph, GraphTopic};
 use crate::text;
@@ -48,13 +49,11 @@ impl GraphMonitor {
                 format!("no node can be seen in domain {}; is ROS_DOMAIN_ID right?", self.domain_id);
             self.absent.push(Finding::error(Kind::EmptyGraph, Subject::GRAPH, message));
         }
-        let is_same = |a: &str, b: &str| a.trim_start_matches('/') == b.trim_start_matches('/');
-        let names = graph.nodes.iter().map(|node| node.trim_start_matches('/'));
+        let names = graph.nodes.iter().map(|node| bare(node));
         let strangers =
             names.clone().filter(|node| !self.nodes.iter().any(|required| is_same(required, node)));
         for node in self.nodes.iter().filter(|node| !names.clone().any(|name| is_same(name, node))) {
-            let message =
-                format!("it is not running{}", near_miss(node.trim_start_matches('/'), strangers.clone()));
+            let message = format!("it is not running{}", near_miss(bare(node), strangers.clone()));
             self.absent.push(Finding::error(Kind::NodeMissing, Subject::node(node), message));
         }
         let mut sorted: Vec<&str> = names.filter(|name| !is_tool(name)).collect();
@@ -167,7 +166,7 @@ fn unmet_demand(writer: &Endpoint, reader: &Endpoint) -> Option<&'static str> {
 }
 
 fn name_of(endpoint: &Endpoint) -> &str {
-    if endpoint.node.is_empty() { "a node" } else { endpoint.node.trim_start_matches('/') }
+    if endpoint.node.is_empty() { "a node" } else { bare(&endpoint.node) }
 }
 
 /// "; did you mean ...?" for a name that is misspelt or in another namespace, or nothing.

@@ -2,11 +2,9 @@
 
 mod agent;
 mod bus;
-mod cadence;
 mod clock;
 mod command;
 mod docker;
-mod feed;
 mod frames;
 mod graph;
 mod heartbeat;
@@ -19,7 +17,6 @@ mod odometry;
 mod patience;
 mod plausible;
 mod polled;
-mod pulse;
 mod reported;
 mod rules;
 mod scan;

@@ -3,7 +3,7 @@
 use super::polled::Polled;
 use super::{Context, Input, Monitor};
 use crate::diagnosis::{Finding, Findings, Kind, Severity, Subject};
-use crate::profile::{Profile, Script, Stage};
+use crate::profile::{Profile, Script};
 use crate::source::Observation;
 
 pub struct Scripts(Vec<(Script, Polled)>);
@@ -11,8 +11,7 @@ pub struct Scripts(Vec<(Script, Polled)>);
 impl Scripts {
     pub fn new(profile: &Profile) -> Self {
         let watch = |script: &Script| {
-            let mut polled =
-                Polled::new(script.stage.unwrap_or(Stage::Host), Subject::of("probe", &script.name));
+            let mut polled = Polled::new(script.stage(), Subject::of("probe", &script.name));
             polled.never_stale = true;
             (script.clone(), polled)
         };
@@ -34,7 +33,7 @@ impl Monitor for Scripts {
                 failure,
             )
             .remedy(script.remedy.clone())
-            .in_stage(script.stage.unwrap_or(Stage::Host))
+            .in_stage(script.stage())
         });
         polled.set(input.event.at_s, found.collect());
     }

@@ -5,6 +5,7 @@ use super::{Context, Input, Monitor};
 use crate::diagnosis::{Finding, Findings, Kind, Severity, Subject};
 use crate::profile::Profile;
 use crate::signal::Decoder;
+use crate::signal::name::is_same;
 
 /// Beside one period, for a scan is stamped at its first ray.
 const USUAL_AGE_S: f64 = 0.4;
@@ -74,10 +75,7 @@ impl Monitor for Stamps {
         let (topic, at_s) = (&mut self.watched[place], input.event.at_s);
         topic.unreadable.note(at_s, input.decoded.unreadable.clone());
         let Some(header) = &input.decoded.header else { return };
-        let expected = topic
-            .frame_id
-            .as_ref()
-            .filter(|id| id.trim_start_matches('/') != header.frame_id.trim_start_matches('/'));
+        let expected = topic.frame_id.as_ref().filter(|id| !is_same(id, &header.frame_id));
         topic
             .wrong_frame
             .note(at_s, expected.map(|id| format!("its frame is \"{}\", not \"{id}\"", header.frame_id)));

@@ -1,7 +1,6 @@
 //! Reads a profile and its DBC files, and says on which line a mistake stands.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
 use serde::Deserialize;
@@ -9,7 +8,6 @@ use toml::de::{DeTable, DeValue};
 
 use super::Profile;
 use super::validate::{self, Mistake};
-use crate::signal::dbc::Dbc;
 use crate::text;
 
 /// The version of the profile format.
@@ -109,24 +107,6 @@ pub fn parse(
 pub fn revalidate(profile: &Profile) -> Result<()> {
     validate::check(profile)
         .map_err(|Mistake { key, message }| anyhow!("it does not suit the profile's `{key}`: {message}"))
-}
-
-impl super::Bus {
-    /// Gives each frame the sender that the DBC names.
-    pub fn name_senders(&mut self) {
-        let senders: Vec<_> =
-            self.frames.iter().map(|frame| self.message(frame.id)?.sender.clone()).collect();
-        self.frames.iter_mut().zip(senders).for_each(|(frame, sender)| frame.sender = sender);
-    }
-
-    pub fn set_dbc(&mut self, file: PathBuf, dbc_text: &str) -> Result<()> {
-        let database = Dbc::parse(dbc_text).with_context(|| file.display().to_string())?;
-        for warning in &database.warnings {
-            tracing::warn!("{}: {warning}", file.display());
-        }
-        (self.database, self.dbc_text, self.dbc) = (Arc::new(database), dbc_text.into(), Some(file));
-        Ok(())
-    }
 }
 
 /// Lets keys, and the words that a few of them choose from, be written in any letter case.

@@ -15,6 +15,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::signal::name::is_same;
+
 pub use address::{Address, Signal};
 pub use chassis::*;
 pub use load::{BUILT_IN, FORMAT, built_in_names, load, parse, revalidate};
@@ -78,8 +80,7 @@ impl Profile {
     }
 
     pub fn requires_node(&self, name: &str) -> bool {
-        let is_it = |node: &String| node.trim_start_matches('/') == name.trim_start_matches('/');
-        self.ros.as_ref().is_some_and(|ros| ros.nodes.iter().any(is_it))
+        self.ros.as_ref().is_some_and(|ros| ros.nodes.iter().any(|node| is_same(node, name)))
     }
 
     /// The bus of that name, or else the first.
@@ -104,7 +105,7 @@ impl Profile {
             || !self.wheels.each.is_empty()
             || self.topics().iter().any(|topic| topic.rate_hz.is_some());
         let localization = &self.localization;
-        self.scripts.iter().any(|script| script.stage.unwrap_or(Stage::Host) == stage)
+        self.scripts.iter().any(|script| script.stage() == stage)
             || match stage {
                 Stage::Can => !self.buses.is_empty(),
                 Stage::Network => self.network.is_some(),

@@ -3,9 +3,11 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use anyhow::{Context, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::Stage;
 use crate::signal::dbc::{self, Dbc};
 use crate::source::event::MAX_STANDARD_ID;
 
@@ -37,6 +39,22 @@ pub struct Bus {
 impl Bus {
     pub fn message(&self, id: u32) -> Option<&dbc::Message> {
         self.database.message(id, id > MAX_STANDARD_ID).or_else(|| self.database.message(id, true))
+    }
+
+    /// Gives each frame the sender that the DBC names.
+    pub fn name_senders(&mut self) {
+        let senders: Vec<_> =
+            self.frames.iter().map(|frame| self.message(frame.id)?.sender.clone()).collect();
+        self.frames.iter_mut().zip(senders).for_each(|(frame, sender)| frame.sender = sender);
+    }
+
+    pub fn set_dbc(&mut self, file: PathBuf, dbc_text: &str) -> Result<()> {
+        let database = Dbc::parse(dbc_text).with_context(|| file.display().to_string())?;
+        for warning in &database.warnings {
+            tracing::warn!("{}: {warning}", file.display());
+        }
+        (self.database, self.dbc_text, self.dbc) = (Arc::new(database), dbc_text.into(), Some(file));
+        Ok(())
     }
 }
 
@@ -238,7 +256,7 @@ pub struct Script {
     /// The program and its arguments. No shell reads them.
     pub run: Vec<String>,
     /// The stage that it belongs to. Without it, `host`.
-    pub stage: Option<super::Stage>,
+    pub stage: Option<Stage>,
     /// It is killed, and fails, after this long. Without it, 5 s.
     pub timeout_s: Option<f64>,
     /// How often `watch` runs it again. Without it, it runs once.
@@ -251,6 +269,10 @@ pub struct Script {
 }
 
 impl Script {
+    pub fn stage(&self) -> Stage {
+        self.stage.unwrap_or(Stage::Host)
+    }
+
     pub fn timeout_s(&self) -> f64 {
         self.timeout_s.unwrap_or(5.0)
     }

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::signal::name::bare;
+
 /// The thing that a fault is about: `/imu`, `can:0x5DC`, `node:NAME`, `wheel:RR`, `steering` and so on.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
 pub struct Subject(Arc<str>);
@@ -25,7 +27,7 @@ impl Subject {
     }
 
     pub fn node(name: &str) -> Self {
-        Self::of("node", name.trim_start_matches('/'))
+        Self::of("node", bare(name))
     }
 
     /// Frames on the first bus go without its name.

@@ -37,9 +37,13 @@ pub fn readable_state_dir() -> PathBuf {
         .unwrap_or(SYSTEM_STATE_DIR.into())
 }
 
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
 /// `durable` also survives a power cut, at the cost of waiting for the disk.
 pub fn write_atomically(path: &Path, contents: &[u8], durable: bool) -> Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = folder_of(path);
     let write = || -> std::io::Result<()> {
         fs::create_dir_all(folder)?;
         let mut file =

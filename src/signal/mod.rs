@@ -6,6 +6,7 @@ mod decoder;
 pub mod definition;
 pub mod message;
 mod motion;
+pub mod name;
 pub mod reading;
 mod static_tf;
 

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use nalgebra::Isometry3;
 
 use super::message::TfMessage;
+use super::name::bare;
 
 /// Deeper than any real robot, and the end of a cycle.
 const MAX_DEPTH: usize = 64;
@@ -14,11 +15,6 @@ const MAX_FRAMES: usize = 4096;
 pub struct StaticTf {
     /// For each frame, its parent and its pose in that parent.
     parents: HashMap<String, (String, Isometry3<f64>)>,
-}
-
-/// tf2 ignores the leading slash that ROS 1 drivers write.
-pub fn bare(frame: &str) -> &str {
-    frame.trim_start_matches('/')
 }
 
 impl StaticTf {

@@ -3,7 +3,6 @@
 use super::{Scenario, Sim, SimFault};
 use crate::diagnosis::Fault;
 use crate::engine::{Engine, Mode, Settings};
-use crate::monitor::Patience;
 use crate::profile::Stage;
 use crate::signal::reading::Value;
 
@@ -29,11 +28,7 @@ pub fn run(fault: SimFault, seed: u64) -> Outcome {
     let mut sim = Sim::new(&Scenario { seed, faults: vec![fault.at(onset_s)], ..Scenario::default() });
     let mut profile = super::profile();
     profile.localization.scan_matching = fault.needs_scan_matching();
-    let patience = Patience::live(&profile, None, None);
-    let mut engine = Engine::new(
-        &profile,
-        Settings { mode: Mode::Watch, stages: Stage::ALL.into(), strict: false, patience, calibration: None },
-    );
+    let mut engine = Engine::new(&profile, Settings::usual(&profile, Mode::Watch));
 
     let (mut evidence_s, mut demand_deg) = (None, 0.0);
     while engine.now_s()

@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Snapshot;
 use super::telemetry::Panel;
-use crate::report::store::path_from_env;
+use crate::report::store::{folder_of, path_from_env};
 
 const SYSTEM_SOCKET: &str = "/run/scrutineer/watch.sock";
 const MOST_CLIENTS: usize = 32;
@@ -72,7 +72,7 @@ pub struct Server {
 
 impl Server {
     pub fn bind(path: &Path) -> Result<Self> {
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = folder_of(path);
         let failed = || format!("cannot listen on {}", path.display());
         fs::create_dir_all(folder).with_context(failed)?;
         let lock = File::create(path.with_added_extension("lock")).with_context(failed)?;

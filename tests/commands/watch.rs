@@ -8,8 +8,6 @@ use std::time::{Duration, Instant};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use scrutineer::engine::{Engine, Mode, Settings};
-use scrutineer::monitor::Patience;
-use scrutineer::profile::Stage;
 use scrutineer::sim::{self, Scenario, Sim};
 use scrutineer::watch::{Options, Watchdog};
 use serde_json::Value;
@@ -144,11 +142,7 @@ fn a_full_disk_costs_the_recording_but_not_the_verdict_or_the_log() {
 fn watch_quickly(scratch: &Scratch, faults: &[&str], seconds: f64, black_box_mb: f64) -> Value {
     let mut profile = sim::profile();
     profile.watch.black_box_mb = black_box_mb;
-    let patience = Patience::live(&profile, None, None);
-    let engine = Engine::new(
-        &profile,
-        Settings { mode: Mode::Watch, stages: Stage::ALL.into(), strict: false, patience, calibration: None },
-    );
+    let engine = Engine::new(&profile, Settings::usual(&profile, Mode::Watch));
     let sim = Sim::new(&Scenario {
         faults: faults.iter().map(|fault| fault.parse().unwrap()).collect(),
         ..Scenario::default()

@@ -2,7 +2,6 @@
 
 use scrutineer::diagnosis::{Fault, Kind};
 use scrutineer::engine::{Engine, Mode, Settings};
-use scrutineer::monitor::Patience;
 use scrutineer::profile::Stage;
 use scrutineer::sim::{self, Manoeuvre, Scenario, Sim, SimFault, trial};
 
@@ -11,11 +10,7 @@ fn watch(manoeuvre: Manoeuvre, seed: u64, faults: &[&str], seconds: f64) -> Vec<
     let mut sim = Sim::new(&Scenario { seed, manoeuvre, faults, ..Scenario::default() });
     let mut profile = sim::profile();
     profile.localization.scan_matching = true;
-    let (stages, patience) = (Stage::ALL.into(), Patience::live(&profile, None, None));
-    let mut engine = Engine::new(
-        &profile,
-        Settings { mode: Mode::Watch, stages, strict: false, patience, calibration: None },
-    );
+    let mut engine = Engine::new(&profile, Settings::usual(&profile, Mode::Watch));
     while engine.now_s() < seconds {
         engine.step(&mut sim, &[], |_| {});
     }

@@ -3,7 +3,6 @@
 use scrutineer::diagnosis::{Fault, Kind};
 use scrutineer::engine::{Engine, Mode, Settings};
 use scrutineer::localize::Calibration;
-use scrutineer::monitor::Patience;
 use scrutineer::profile::{Profile, Stage};
 use scrutineer::signal::message::{self, Imu, Path, TfMessage};
 use scrutineer::sim::{self, Scenario, Sim};
@@ -69,13 +68,7 @@ fn replay(
 ) -> Vec<Fault> {
     let calibration = calibration.map(|toml| Calibration::parse(toml).unwrap());
     let stages = [Stage::Sensors, Stage::Localization, Stage::Steering].into();
-    let settings = Settings {
-        mode: Mode::Replay,
-        stages,
-        strict: false,
-        patience: Patience::for_recording(),
-        calibration,
-    };
+    let settings = Settings { stages, calibration, ..Settings::usual(&sim::profile(), Mode::Replay) };
     let faults = faults.iter().map(|fault| fault.parse().unwrap()).collect();
     let (mut engine, mut sim, mut events) =
         (Engine::new(profile, settings), Sim::new(&Scenario { faults, ..Scenario::default() }), Vec::new());

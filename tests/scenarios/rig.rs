@@ -5,7 +5,6 @@ use std::rc::Rc;
 
 use scrutineer::diagnosis::Fault;
 use scrutineer::engine::{Engine, Mode, Settings};
-use scrutineer::monitor::Patience;
 use scrutineer::profile::{Profile, Stage};
 use scrutineer::report::Report;
 use scrutineer::sim::{self, Injection, Scenario, Sim};
@@ -117,8 +116,10 @@ impl Vehicle for Rig {
 }
 
 pub fn engine_for(profile: &Profile, mode: Mode, stages: &[Stage]) -> Engine {
-    let (stages, patience) = (stages.iter().copied().collect(), Patience::live(profile, None, None));
-    Engine::new(profile, Settings { mode, stages, strict: false, patience, calibration: None })
+    Engine::new(
+        profile,
+        Settings { stages: stages.iter().copied().collect(), ..Settings::usual(profile, mode) },
+    )
 }
 
 pub fn watcher() -> Engine {

@@ -125,10 +125,7 @@ fn a_young_container_is_waited_for_and_an_old_one_is_not() {
 fn wait_caps_the_allowance() {
     let profile = sim::profile();
     let patience = Patience::live(&profile, Some(3.0), None);
-    let engine = Engine::new(
-        &profile,
-        Settings { mode: Mode::Check, stages: Stage::ALL.into(), strict: false, patience, calibration: None },
-    );
+    let engine = Engine::new(&profile, Settings { patience, ..Settings::usual(&profile, Mode::Check) });
     let report = starting_kart(5.0).finish(engine);
     assert!(report.exit_code == 16 && (3.0..4.5).contains(&report.seconds), "{report:#?}");
 }

@@ -9,6 +9,7 @@ use yaml_rust2::{Event, Yaml, YamlLoader, parser::Parser};
 use super::filter::{STATES, VX, VY, VYAW, X, Y, YAW};
 use crate::localize::motion::{UNKNOWN_VARIANCE, odometry_topic};
 use crate::localize::recorded::{MEASURED_POSE_TOPIC, Recorded};
+use crate::signal::name::is_same;
 use crate::signal::reading::Value;
 use crate::text;
 
@@ -66,7 +67,7 @@ impl Input {
 
     /// The file may name it within a namespace, or relative to one.
     pub fn is_topic(&self, name: &str) -> bool {
-        name.trim_start_matches('/') == self.topic.trim_start_matches('/')
+        is_same(name, &self.topic)
             || (!self.topic.starts_with('/')
                 && name.strip_suffix(&self.topic).is_some_and(|rest| rest.ends_with('/')))
     }

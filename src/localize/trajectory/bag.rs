@@ -8,6 +8,7 @@ use nalgebra::{Isometry2, Isometry3};
 
 use super::{Choice, Trajectory, spatial};
 use crate::signal::message::{self, Header, Message, Pose};
+use crate::signal::name::is_same;
 use crate::source::recording::Recording;
 use crate::source::{Body, RawMessage, Topic};
 use crate::text;
@@ -72,8 +73,7 @@ fn choose(topics: &[Arc<Topic>], choice: Choice, notes: &mut Vec<String>) -> Res
     match (choice.topic, &names[..]) {
         (_, []) => bail!("it has no topic of {}", if choice.is_plan { "plans" } else { "poses" }),
         (Some(wanted), _) => {
-            let found =
-                names.iter().find(|name| name.trim_start_matches('/') == wanted.trim_start_matches('/'));
+            let found = names.iter().find(|name| is_same(name, wanted));
             found
                 .map(|name| (*name).to_owned())
                 .with_context(|| format!("it has no path on {}, but on {listed}", text::excerpt(wanted)))

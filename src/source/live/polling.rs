@@ -38,9 +38,7 @@ pub fn start(profile: &Profile, stages: &BTreeSet<Stage>, feed: &Feed, tasks: &T
             }
         })?;
     }
-    for script in
-        profile.scripts.iter().filter(|script| stages.contains(&script.stage.unwrap_or(Stage::Host)))
-    {
+    for script in profile.scripts.iter().filter(|script| stages.contains(&script.stage())) {
         let (script, feed) = (script.clone(), feed.clone());
         tasks.spawn("script", async move || repeat(&script, &feed).await)?;
     }

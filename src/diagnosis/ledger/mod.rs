@@ -1,6 +1,7 @@
 //! Turns findings into faults: debounces them, and puts each consequence under its root cause.
 
 use super::catalogue::Effect;
+use super::cause;
 use super::{Fault, Finding, Findings, Kind, Severity, Subject, Topology};
 use crate::profile::Stage;
 
@@ -8,10 +9,6 @@ use crate::profile::Stage;
 const CLEAR_AFTER_S: f64 = 1.0;
 /// The longest that a finding waits for a suspect further up.
 const SUSPECT_WAIT_S: f64 = 0.3;
-/// A cause may come to light this long after its consequences.
-const LATE_CAUSE_S: f64 = 3.0;
-/// A killed node stays in the graph for some 20 s after its topics stop.
-const LATE_NODE_S: f64 = 25.0;
 /// A consequence that outlives its cause by this long is a fault in its own right. Discovery can take nearly as long.
 const ORPHAN_AFTER_S: f64 = 5.0;
 /// Beyond this many faults the oldest cleared ones are forgotten, so that memory stays flat.
@@ -196,7 +193,8 @@ impl Ledger {
             }
         }
         let stands = |cause: &Subject| self.active().any(|root| root.is_root() && root.subject == *cause);
-        fault.caused_by = self.root_cause(&fault).or(finding.cause.clone().filter(stands));
+        fault.caused_by =
+            cause::root_of(&self.topology, self.active(), &fault).or(finding.cause.clone().filter(stands));
         if fault.is_root() {
             self.adopt_consequences(&fault);
         }
@@ -206,46 +204,9 @@ impl Ledger {
         self.faults.push(fault);
     }
 
-    fn explains(&self, cause: &Fault, effect: &Fault) -> bool {
-        if cause.severity < effect.severity {
-            return false;
-        }
-        let can_cause =
-            cause.kind.entry().effect == Effect::Outage || effect.kind.entry().effect == Effect::BadData;
-        if cause.subject == effect.subject {
-            // One broken part is one fault, however many ways it shows. Mere warnings stand alone.
-            return can_cause
-                && cause.is_error()
-                && cause.kind != effect.kind
-                && cause.raised_s <= effect.raised_s;
-        }
-        let is_stamp = matches!(effect.kind, Kind::Late | Kind::FutureStamp | Kind::StampOrder);
-        match cause.kind {
-            Kind::ClockStep => is_stamp,
-            // Delay on all topics does not account for what is in them.
-            Kind::Late | Kind::Stall if cause.subject.as_str() == Subject::TOPICS => {
-                is_stamp || effect.kind == Kind::Jitter
-            }
-            _ => can_cause && self.topology.ancestors(&effect.subject).contains(&&cause.subject),
-        }
-    }
-
-    fn root_cause(&self, effect: &Fault) -> Option<Subject> {
-        // A fault of the same subject counts only if it is a root, or two of them would excuse each other.
-        let causes = self.active().filter(|cause| cause.subject != effect.subject || cause.is_root());
-        let cause =
-            causes.filter(|cause| self.explains(cause, effect)).min_by_key(|cause| !cause.is_root())?;
-        Some(cause.caused_by.clone().unwrap_or_else(|| cause.subject.clone()))
-    }
-
     /// Moves recent faults, and what stands under them, beneath a cause that has only now come to light.
     fn adopt_consequences(&mut self, cause: &Fault) {
-        let window_s = if cause.kind == Kind::NodeMissing { LATE_NODE_S } else { LATE_CAUSE_S };
-        let is_recent_root = |fault: &&Fault| fault.is_root() && cause.raised_s - fault.raised_s <= window_s;
-        let adopted: Vec<Subject> = (self.active().filter(is_recent_root))
-            .filter(|fault| fault.subject != cause.subject && self.explains(cause, fault))
-            .map(|fault| fault.subject.clone())
-            .collect();
+        let adopted = cause::late_consequences(&self.topology, self.active(), cause);
         for at in self.open.iter().filter_map(|open| open.fault) {
             let fault = &mut self.faults[at];
             if adopted.contains(fault.caused_by.as_ref().unwrap_or(&fault.subject)) {
@@ -311,104 +272,4 @@ impl Ledger {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn ledger() -> Ledger {
-        Ledger::new(Topology::new(&crate::profile::load("ap4").unwrap()))
-    }
-
-    /// Reports the same findings at every tenth of a second in `ticks`.
-    fn report(ledger: &mut Ledger, ticks: std::ops::Range<u32>, found: &[Finding], suspects: &[&str]) {
-        let suspects = suspects.iter().map(|&name| name.into()).collect();
-        let findings = Findings { found: found.to_vec(), suspects, ..Findings::default() };
-        ticks.for_each(|tick| ledger.update(f64::from(tick) / 10.0, &findings));
-    }
-
-    fn silent(subject: &str) -> Finding {
-        Finding::error(Kind::Silent, subject, "")
-    }
-
-    fn causes(ledger: &Ledger) -> Vec<(&str, Option<&str>)> {
-        ledger
-            .faults()
-            .iter()
-            .map(|f| (f.subject.as_str(), f.caused_by.as_ref().map(Subject::as_str)))
-            .collect()
-    }
-
-    const ANGLE: &str = "/GET_0x7d0_Get_SteeringAngle";
-
-    #[test]
-    fn a_finding_shorter_than_its_hold_is_never_raised() {
-        let mut ledger = ledger();
-        for start in [0, 5, 10] {
-            report(&mut ledger, start..start + 4, &[silent("/imu").after(0.5)], &[]);
-            report(&mut ledger, start + 4..start + 5, &[], &[]);
-        }
-        assert!(ledger.faults().is_empty());
-    }
-
-    #[test]
-    fn a_flickering_finding_is_one_fault() {
-        let mut ledger = ledger();
-        for start in [0, 6, 12] {
-            report(&mut ledger, start..start + 1, &[silent("/imu")], &[]);
-            report(&mut ledger, start + 1..start + 6, &[], &[]);
-        }
-        report(&mut ledger, 18..30, &[], &[]);
-        assert_eq!(ledger.faults().len(), 1);
-        assert_eq!(ledger.faults()[0].cleared_s, Some(2.2));
-    }
-
-    #[test]
-    fn a_consequence_waits_for_its_suspected_cause() {
-        let mut ledger = ledger();
-        report(&mut ledger, 0..2, &[silent(ANGLE)], &["can:0x7D0"]);
-        report(&mut ledger, 2..3, &[silent(ANGLE), silent("can:0x7D0")], &[]);
-        assert_eq!(causes(&ledger), [("can:0x7D0", None), (ANGLE, Some("can:0x7D0"))]);
-    }
-
-    #[test]
-    fn a_late_cause_adopts_recent_faults_but_not_old_ones() {
-        let mut ledger = ledger();
-        let died = Finding::error(Kind::ContainerExited, "container:ap4hwi", "");
-        report(&mut ledger, 0..100, &[silent("/imu")], &[]);
-        report(&mut ledger, 100..105, &[silent("/imu"), silent("/scan")], &[]);
-        report(&mut ledger, 105..106, &[silent("/imu"), silent("/scan"), died], &[]);
-        assert_eq!(
-            causes(&ledger),
-            [("/imu", None), ("/scan", Some("container:ap4hwi")), ("container:ap4hwi", None)]
-        );
-    }
-
-    #[test]
-    fn a_consequence_that_outlives_its_cause_becomes_a_root() {
-        let mut ledger = ledger();
-        report(&mut ledger, 0..5, &[silent("can:0x7D0"), silent(ANGLE)], &[]);
-        report(&mut ledger, 5..80, &[silent(ANGLE)], &[]);
-        assert_eq!(causes(&ledger), [("can:0x7D0", None), (ANGLE, Some("can:0x7D0")), (ANGLE, None)]);
-        assert_eq!(ledger.active().count(), 1);
-    }
-
-    #[test]
-    fn a_warning_that_grows_is_raised_anew() {
-        let mut ledger = ledger();
-        report(&mut ledger, 0..5, &[Finding::warn(Kind::DiskFull, "host:disk", "")], &[]);
-        report(&mut ledger, 5..6, &[Finding::error(Kind::DiskFull, "host:disk", "")], &[]);
-        let times: Vec<_> = ledger.faults().iter().map(|f| (f.severity, f.raised_s, f.cleared_s)).collect();
-        assert_eq!(times, [(Severity::Warn, 0.0, Some(0.5)), (Severity::Error, 0.5, None)]);
-    }
-
-    #[test]
-    fn endless_faults_are_bounded_and_the_first_is_kept() {
-        let mut ledger = ledger();
-        for round in 0..3000 {
-            report(&mut ledger, round * 20..round * 20 + 1, &[silent("/imu")], &[]);
-            report(&mut ledger, round * 20 + 15..round * 20 + 16, &[], &[]);
-        }
-        assert!(ledger.faults().len() <= MAX_FAULTS + 1);
-        assert_eq!(ledger.faults().len() + ledger.forgotten(), 3000);
-        assert_eq!(ledger.faults()[0].raised_s, 0.0);
-    }
-}
+mod tests;

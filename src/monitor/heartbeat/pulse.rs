@@ -1,9 +1,9 @@
 //! The verdict on one periodic frame or topic: beating, slow, or silent.
 
-use super::Context;
 use super::feed::{Feed, Stream};
-use super::graph::near_miss;
 use crate::diagnosis::{Finding, Findings, Kind};
+use crate::monitor::Context;
+use crate::monitor::graph::near_miss;
 use crate::profile::Stage;
 
 /// Lets the rest of a batch arrive before anything in it is missed.

@@ -1,0 +1,60 @@
+//! Which fault explains which.
+
+use super::catalogue::Effect;
+use super::{Fault, Kind, Subject, Topology};
+
+/// A cause may come to light this long after its consequences.
+const LATE_CAUSE_S: f64 = 3.0;
+/// A killed node stays in the graph for some 20 s after its topics stop.
+const LATE_NODE_S: f64 = 25.0;
+
+/// The subject of the root cause of `effect`, if one of the active faults explains it.
+pub fn root_of<'a>(
+    topology: &Topology,
+    active: impl Iterator<Item = &'a Fault>,
+    effect: &Fault,
+) -> Option<Subject> {
+    // A fault of the same subject counts only if it is a root, or two of them would excuse each other.
+    let causes = active.filter(|cause| cause.subject != effect.subject || cause.is_root());
+    let cause =
+        causes.filter(|cause| explains(topology, cause, effect)).min_by_key(|cause| !cause.is_root())?;
+    Some(cause.caused_by.clone().unwrap_or_else(|| cause.subject.clone()))
+}
+
+/// The subjects of the recent root causes that a newer one explains.
+pub fn late_consequences<'a>(
+    topology: &Topology,
+    active: impl Iterator<Item = &'a Fault>,
+    cause: &Fault,
+) -> Vec<Subject> {
+    let window_s = if cause.kind == Kind::NodeMissing { LATE_NODE_S } else { LATE_CAUSE_S };
+    active
+        .filter(|fault| fault.is_root() && cause.raised_s - fault.raised_s <= window_s)
+        .filter(|fault| fault.subject != cause.subject && explains(topology, cause, fault))
+        .map(|fault| fault.subject.clone())
+        .collect()
+}
+
+fn explains(topology: &Topology, cause: &Fault, effect: &Fault) -> bool {
+    if cause.severity < effect.severity {
+        return false;
+    }
+    let can_cause =
+        cause.kind.entry().effect == Effect::Outage || effect.kind.entry().effect == Effect::BadData;
+    if cause.subject == effect.subject {
+        // One broken part is one fault, however many ways it shows. Mere warnings stand alone.
+        return can_cause
+            && cause.is_error()
+            && cause.kind != effect.kind
+            && cause.raised_s <= effect.raised_s;
+    }
+    let is_stamp = matches!(effect.kind, Kind::Late | Kind::FutureStamp | Kind::StampOrder);
+    match cause.kind {
+        Kind::ClockStep => is_stamp,
+        // Delay on all topics does not account for what is in them.
+        Kind::Late | Kind::Stall if cause.subject.as_str() == Subject::TOPICS => {
+            is_stamp || effect.kind == Kind::Jitter
+        }
+        _ => can_cause && topology.ancestors(&effect.subject).contains(&&cause.subject),
+    }
+}

@@ -1,0 +1,146 @@
+//! Whether every periodic frame and topic keeps coming at its rate.
+
+mod blame;
+mod cadence;
+mod expected;
+mod feed;
+mod pulse;
+
+pub use expected::{frame_timeout_s, topic_timeout_s};
+
+use super::{Context, Input};
+use crate::diagnosis::{Findings, Subject};
+use crate::profile::Stage;
+use crate::signal::ChannelId;
+use crate::source::observation::Link;
+use crate::source::{Body, Observation};
+use feed::{Feed, Stream};
+use pulse::{Pulse, judge, pulse};
+
+/// Frames over ssh can stall and catch up, for about this long.
+const REMOTE_BUS_LIMIT_S: f64 = 1.0;
+
+/// Topics that stop together when their node dies, or when the frame that they are decoded from does.
+struct Group {
+    subject: Subject,
+    /// Into the ROS feed's streams, each with the channel of its frame.
+    members: Vec<(usize, Option<ChannelId>)>,
+}
+
+pub struct Heartbeats {
+    /// The ROS feed, then one for each bus.
+    feeds: Vec<Feed>,
+    /// By channel: its feed and its stream.
+    places: Vec<Option<(usize, usize)>>,
+    groups: Vec<Group>,
+    hears_frames: bool,
+}
+
+impl Heartbeats {
+    /// Says that CAN is being listened to, even if nothing comes.
+    pub fn expect_frames(&mut self) {
+        self.hears_frames = true;
+    }
+
+    pub fn hears_frames(&self) -> bool {
+        self.hears_frames
+    }
+
+    /// Says which of a recording's two files has run out.
+    pub fn note_ends(&mut self, bag_has_ended: bool, can_has_ended: bool) {
+        self.feeds[0].has_ended = bag_has_ended;
+        self.feeds[1..].iter_mut().for_each(|feed| feed.has_ended = can_has_ended);
+    }
+
+    /// A bag and its CAN log are seldom stopped together. One has merely ended if the other shows its senders alive.
+    fn has_merely_ended(&self, index: usize, now_s: f64) -> bool {
+        let (ros, buses) = (&self.feeds[0], &self.feeds[1..]);
+        let is_gone =
+            |feed: &Feed, stream: &Stream| stream.last_s.is_some() && feed.is_suspect(stream, now_s);
+        self.feeds[index].has_ended
+            && match index {
+                0 => !buses.iter().any(|bus| {
+                    bus.streams.iter().any(|stream| stream.of_required_node && is_gone(bus, stream))
+                }),
+                _ => !ros.streams.iter().any(|stream| {
+                    stream.stage == Stage::Sensors
+                        && stream.of_required_node
+                        && ros.silence_s(stream, now_s).is_some_and(|silence_s| silence_s > stream.timeout_s)
+                }),
+            }
+    }
+
+    /// The usual rate of a channel, and its rate of late.
+    pub fn rates_hz(&self, channel: ChannelId) -> Option<(f64, Option<f64>)> {
+        let (feed, index) = (*self.places.get(channel)?)?;
+        let stream = &self.feeds[feed].streams[index];
+        Some((stream.rate_hz, stream.cadence.rate_hz()))
+    }
+
+    /// For how long a topic that was last heard at `last_s` has provably been silent: stalls of all topics do not count.
+    pub fn topic_silence_s(&self, last_s: f64, now_s: f64) -> f64 {
+        let ros = &self.feeds[0];
+        let witnessed_s = if (ros.is_lost(now_s) && !ros.has_ended) || ros.streams.is_empty() {
+            now_s
+        } else {
+            ros.last_s.unwrap_or(last_s)
+        };
+        witnessed_s - last_s.max(ros.listening_since_s).max(ros.long_stall.map_or(0.0, |(end_s, _)| end_s))
+    }
+
+    pub fn watches_topic(&self, name: &str) -> bool {
+        self.feeds[0].streams.iter().any(|stream| stream.subject.as_str() == name)
+    }
+
+    pub fn observe(&mut self, input: &Input) {
+        let at_s = input.event.at_s;
+        let place = input.decoded.channel.and_then(|channel| *self.places.get(channel)?);
+        match &input.event.body {
+            Body::Message(_) => self.feeds[0].hear(at_s, place.map(|(_, stream)| stream)),
+            Body::Frame(_) => {
+                let Some((bus, _)) = input.decoded.channel.and_then(|channel| input.channels[channel].frame)
+                else {
+                    return;
+                };
+                self.hears_frames = true;
+                self.feeds[bus + 1].hear(at_s, place.map(|(_, stream)| stream));
+            }
+            Body::Observation(observation) => match &**observation {
+                Observation::Starved { .. } | Observation::Paused { .. } => {
+                    self.feeds.iter_mut().for_each(|feed| feed.pardon_all(at_s));
+                }
+                Observation::Link { link: Link::Remote, .. } => {
+                    self.feeds[1..].iter_mut().for_each(|feed| feed.limit_s = REMOTE_BUS_LIMIT_S);
+                }
+                _ => {}
+            },
+        }
+    }
+
+    pub fn assess(&self, context: &Context, findings: &mut Findings) {
+        let now_s = context.now_s;
+        let ros_is_paused = self.feeds[0].pause_s(now_s).is_some() && !self.feeds[0].is_lost(now_s);
+        let mut all_beat = true;
+        for (index, feed) in self.feeds.iter().enumerate() {
+            // When the topics pause too, it is the recorder or this computer that has stalled, not the bus.
+            if index > 0 && ros_is_paused && feed.pause_s(now_s).is_some() {
+                continue;
+            }
+            if (index > 0 && !self.hears_frames) || self.has_merely_ended(index, now_s) {
+                continue;
+            }
+            let (mut watched, mut silent) = (0, 0);
+            for stream in &feed.streams {
+                let pulse = pulse(feed, stream, context);
+                judge(stream, pulse, context, findings);
+                watched += usize::from(pulse != Pulse::Unwatched);
+                silent += usize::from(pulse == Pulse::Silent);
+                all_beat &= matches!(pulse, Pulse::Beating | Pulse::Unwatched);
+            }
+            self.judge_feed(index, watched, silent, context, findings);
+        }
+        if !all_beat {
+            self.judge_groups(context, findings);
+        }
+    }
+}
