@@ -84,7 +84,7 @@ impl Agent {
             if now_s >= batch_due_s {
                 let is_unstamped = self.listeners.values().any(|listener| listener.is_unstamped);
                 batch_due_s = now_s + if is_unstamped { UNSTAMPED_BATCH_S } else { BATCH_S };
-                self.speaker.tick(now_s, &mut self.host);
+                self.speaker.tick(now_s, self.graph.as_ref(), &mut self.host);
                 self.report_samples();
                 self.follow_graph(now_s);
                 self.host.flush();
@@ -96,7 +96,8 @@ impl Agent {
         // Our own subscription would pass for a listener to the farewell.
         self.listeners.clear();
         while self.speaker.owes_farewell() {
-            self.speaker.tick(self.clock.now_s(), &mut self.host);
+            let graph = self.watch.read(NODE_PREFIX).ok();
+            self.speaker.tick(self.clock.now_s(), graph.as_ref(), &mut self.host);
             thread::sleep(Duration::from_secs_f64(BATCH_S));
         }
         self.speaker.linger();

@@ -13,6 +13,8 @@ use scrutineer_protocol::{greeting, Decoder, Report, Request, MAX_FRAME_BYTES};
 
 /// With more than this unsent, samples are dropped and counted.
 const MAX_BACKLOG_BYTES: usize = MAX_FRAME_BYTES;
+/// The memory that a stall has needed beyond this is given back.
+const USUAL_BACKLOG_BYTES: usize = 256 << 10;
 const READ_BYTES: usize = 16 << 10;
 
 pub struct Host {
@@ -101,7 +103,12 @@ impl Host {
             return;
         }
         match self.output.write(&self.backlog) {
-            Ok(count) => drop(self.backlog.drain(..count)),
+            Ok(count) => {
+                self.backlog.drain(..count);
+                if self.backlog.is_empty() {
+                    self.backlog.shrink_to(USUAL_BACKLOG_BYTES);
+                }
+            }
             Err(error) => self.is_gone |= !is_transient(&error),
         }
     }

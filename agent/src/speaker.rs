@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 use std::time::Duration;
 
-use scrutineer_protocol::{Publication, Report};
+use scrutineer_protocol::{Graph, Publication, Report};
 
 use crate::host::Host;
 use crate::rcl::{Gid, Node, Publisher, Result};
@@ -14,8 +14,8 @@ pub const FAREWELL_LAPSE_S: f64 = 1.0;
 const FAREWELL_PERIOD_S: f64 = 0.05;
 /// It is repeated this often to a listener, for one that is best-effort or has only just matched.
 const FAREWELL_REPEATS: u32 = 10;
-/// Then it is given up, though nobody listens or a listener does not acknowledge it.
-const FAREWELL_LIMIT_S: f64 = 3.0;
+/// Then it is given up, though nobody listens or a listener does not acknowledge it. Discovery can take 3.5 s.
+const FAREWELL_LIMIT_S: f64 = 5.0;
 /// At exit, how long a last message may take to be acknowledged.
 const LINGER: Duration = Duration::from_millis(100);
 
@@ -69,7 +69,7 @@ impl Speaker {
     }
 
     /// Publishes the farewell if its time has come.
-    pub fn tick(&mut self, now_s: f64, host: &mut Host) {
+    pub fn tick(&mut self, now_s: f64, graph: Option<&Graph>, host: &mut Host) {
         let Some(mut farewell) = self.farewell.take() else { return };
         if now_s >= farewell.due_s || (host.is_gone && farewell.begun_s.is_none()) {
             let publisher = self.publishers.get(&farewell.publication.topic).map(|(_, publisher)| publisher);
@@ -78,7 +78,11 @@ impl Speaker {
             if is_delivered || now_s - *farewell.begun_s.get_or_insert(now_s) > FAREWELL_LIMIT_S {
                 return;
             }
-            farewell.heard += u32::from(publisher.is_some_and(Publisher::has_listener));
+            // The publisher counts agents among its listeners, and the graph does not.
+            let mut topics = graph.into_iter().flat_map(|graph| &graph.topics);
+            let has_node =
+                topics.any(|topic| topic.name == farewell.publication.topic && !topic.subscribers.is_empty());
+            farewell.heard += u32::from(has_node && publisher.is_some_and(Publisher::has_listener));
             farewell.due_s = now_s + FAREWELL_PERIOD_S;
             self.publish(&farewell.publication, host);
         }

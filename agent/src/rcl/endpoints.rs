@@ -53,7 +53,7 @@ impl Subscription {
         unsafe {
             let mut options = rcl_subscription_get_default_options();
             options.qos.depth = depth;
-            options.rmw_subscription_options.ignore_local_publications = true;
+            // Not `ignore_local_publications`: with it, Fast DDS loses the messages queued behind one of ours.
             match delivery {
                 Delivery::Stream => options.qos.reliability = RMW_QOS_POLICY_RELIABILITY_BEST_EFFORT,
                 Delivery::Latched => options.qos.durability = RMW_QOS_POLICY_DURABILITY_TRANSIENT_LOCAL,
