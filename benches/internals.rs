@@ -2,11 +2,11 @@
 
 use std::time::Instant;
 
-use scrutineer::localize::lidar::{self, Mapping, Rig, Tracker};
-use scrutineer::localize::recorded::Recorded;
-use scrutineer::signal::reading::Value;
-use scrutineer::sim::{self, Scenario, Sim, SimFault, trial};
-use scrutineer::source::Vehicle;
+use scrutineer::internals::localize::lidar::{self, Mapping, Rig, Tracker};
+use scrutineer::internals::localize::recorded::Recorded;
+use scrutineer::internals::signal::reading::Value;
+use scrutineer::internals::sim::{self, Scenario, Sim, SimFault, trial};
+use scrutineer::internals::source::Vehicle;
 
 const SEEDS: u64 = 20;
 const LAP_S: f64 = 95.0;

@@ -1,17 +1,33 @@
 //! scrutineer inspects a small autonomous vehicle before it drives, and watches it while it does.
+//!
+//! Its interface is the command line, which [`main`] runs. The modules stand in the order in which data flows.
 
-pub mod cli;
-pub mod dash;
-pub mod diagnosis;
-pub mod engine;
-pub mod learn;
-pub mod localize;
-pub mod monitor;
-pub mod probe;
-pub mod profile;
-pub mod report;
-pub mod signal;
-pub mod sim;
-pub mod source;
-pub mod text;
-pub mod watch;
+// What the user asks for.
+mod cli;
+mod profile;
+mod text;
+
+// Where events come from.
+mod probe;
+mod sim;
+mod source;
+
+// What they mean.
+mod localize;
+mod signal;
+
+// What is wrong, why, and what to do.
+mod diagnosis;
+mod engine;
+mod monitor;
+
+// What comes out.
+mod dash;
+mod learn;
+mod report;
+mod watch;
+
+#[doc(hidden)]
+pub mod internals;
+
+pub use cli::main;

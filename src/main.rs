@@ -1,3 +1,3 @@
 fn main() -> std::process::ExitCode {
-    scrutineer::cli::main()
+    scrutineer::main()
 }

@@ -8,7 +8,6 @@ use sd_notify::NotifyState;
 use super::TextOrJson;
 use super::vehicle::{SimUse, VehicleArgs};
 use crate::engine::Mode;
-use crate::report::history::History;
 use crate::report::style::Style;
 use crate::watch::socket::{self, Server};
 use crate::watch::worker::Worker;
@@ -21,6 +20,9 @@ pub struct Args {
     /// Begin with the whole startup check, the sweep included, and save its report
     #[arg(long)]
     check: bool,
+    /// Carry on from earlier runs: keep the verdict of the last check's sweep, and a stop that was not acknowledged
+    #[arg(long)]
+    resume: bool,
     /// Let the profile's fallbacks act. Without this, they only say what they would have done
     #[arg(long)]
     arm: bool,
@@ -39,7 +41,7 @@ pub struct Args {
 const NOTIFY_PERIOD_S: f64 = 0.25;
 
 pub fn run(args: Args) -> Result<u8> {
-    let mut engine = args.vehicle.engine(Mode::Watch)?;
+    let engine = args.vehicle.engine(Mode::Watch)?;
     let profile = engine.profile();
     let armed = args.arm || profile.watch.armed;
     let sends_frames = profile.fallbacks.iter().any(|fallback| fallback.send.is_some());
@@ -58,21 +60,18 @@ pub fn run(args: Args) -> Result<u8> {
     let vehicle = args
         .vehicle
         .vehicle(&engine, SimUse { drive_from_s: if args.check { 10.0 } else { 2.0 }, in_real_time: true })?;
-    if args.check {
-        engine.request_sweep();
-    }
-    let folder = args.vehicle.state_dir();
-    let history = History::new(&folder);
-    let reports = Worker::start("the report", move |report| history.save(&report));
-    let mut watchdog = Watchdog::new(
-        engine,
-        vehicle,
-        Options { armed, folder: Some(folder), prometheus_file: Some(prometheus_file.clone()) },
-    )?;
+    let options = Options {
+        armed,
+        check: args.check,
+        folder: Some(args.vehicle.state_dir()),
+        resume: args.resume.then(|| socket_path.with_added_extension("stop")),
+        prometheus_file: Some(prometheus_file.clone()),
+    };
+    let mut watchdog = Watchdog::new(engine, vehicle, options)?;
     let printer = printer(args.format);
 
     let _ = sd_notify::notify(&[NotifyState::Ready]);
-    let (mut notified_s, mut owes_report) = (f64::NEG_INFINITY, args.check);
+    let mut notified_s = f64::NEG_INFINITY;
     while !is_interrupted() && args.seconds.is_none_or(|seconds| watchdog.engine().now_s() < seconds) {
         for entry in watchdog.step() {
             if let Happening::State { state, .. } = entry.happening {
@@ -81,10 +80,6 @@ pub fn run(args: Args) -> Result<u8> {
             printer.send(entry);
         }
         server.answer(|command| watchdog.obey(command));
-        if owes_report && watchdog.engine().is_finished() {
-            owes_report = false;
-            reports.send(watchdog.snapshot().report);
-        }
         // From this very loop, so that systemd restarts a watchdog that has stopped judging.
         if watchdog.engine().now_s() - notified_s >= NOTIFY_PERIOD_S {
             notified_s = watchdog.engine().now_s();

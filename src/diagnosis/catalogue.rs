@@ -116,6 +116,9 @@ catalogue! {
     WrongBitrate "wrong_bitrate" [can SETTINGS] Outage
         "The CAN interface runs at another bitrate than the profile's."
         "Run `scrutineer check --bring-up`, which sets it."
+    CannotSend "cannot_send" [can SETTINGS] Outage
+        "The CAN interface is in a mode in which this computer's frames never reach the bus."
+        "Run `scrutineer check --bring-up`, which turns that mode off."
     ShortQueue "short_queue" [can SETTINGS] BadData
         "The transmit queue is shorter than the profile's, so bursts of frames may be refused."
         "Run `scrutineer check --bring-up`, which sets it."

@@ -1,5 +1,7 @@
 //! What the watchdog does about errors. Unarmed, it only says what it would have done.
 
+use std::collections::BTreeMap;
+
 use anyhow::Result;
 
 use super::Engine;
@@ -27,6 +29,8 @@ enum Deed {
         frame: Frame,
         heard_s: Option<f64>,
         ceased_s: f64,
+        /// When any frame was last heard on its bus.
+        traffic_s: f64,
     },
     Run(Vec<String>),
     Restart {
@@ -51,6 +55,9 @@ pub struct Fallbacks {
     all: Vec<Fallback>,
     advertised: bool,
 }
+
+/// The error that holds each latched fallback, by its name.
+pub type Latches = BTreeMap<String, Fault>;
 
 /// What came of a tick.
 #[derive(Default)]
@@ -82,6 +89,20 @@ impl Fallbacks {
             .find_map(|fallback| fallback.cause.as_ref())
     }
 
+    pub fn latches(&self) -> Latches {
+        let held = self.all.iter().filter(|fallback| self.armed && fallback.latches());
+        held.filter_map(|fallback| Some((fallback.name.clone(), fallback.cause.clone()?))).collect()
+    }
+
+    /// Holds the stops of an earlier run again.
+    pub fn relatch(&mut self, latches: &Latches) {
+        for fallback in self.all.iter_mut().filter(|fallback| self.armed && fallback.latches()) {
+            // Under a profile that has changed since, any stop is better than none.
+            let other = || latches.values().find(|cause| fallback.answers(cause));
+            fallback.cause = latches.get(&fallback.name).or_else(other).cloned();
+        }
+    }
+
     /// Releases the stop, unless an error that calls for it still stands.
     pub fn acknowledge(&mut self, engine: &Engine) -> Result<String, String> {
         if self.stop().is_none() {
@@ -104,12 +125,14 @@ impl Fallbacks {
     pub fn observe(&mut self, input: &Input) {
         let Body::Frame(seen) = &input.event.body else { return };
         for fallback in &mut self.all {
-            if let Deed::Send { frame, heard_s, .. } = &mut fallback.deed
-                && seen.id == frame.id
+            if let Deed::Send { frame, heard_s, traffic_s, .. } = &mut fallback.deed
                 && seen.carries_signals()
                 && (self.has_one_bus || seen.bus == frame.bus)
             {
-                *heard_s = Some(input.event.at_s);
+                *traffic_s = input.event.at_s;
+                if seen.id == frame.id {
+                    *heard_s = Some(input.event.at_s);
+                }
             }
         }
     }
@@ -161,7 +184,12 @@ impl Fallback {
                 .and_then(|bus| bus.frames.iter().find(|frame| frame.id == send.id));
             let timeout_s =
                 expected.and_then(|frame| Some(crate::monitor::frame_timeout_s(frame, frame.period_ms?)));
-            Deed::Send { frame: send.frame(profile)?, heard_s: None, ceased_s: timeout_s.unwrap_or(CEASED_S) }
+            Deed::Send {
+                frame: send.frame(profile)?,
+                heard_s: None,
+                ceased_s: timeout_s.unwrap_or(CEASED_S),
+                traffic_s: 0.0,
+            }
         } else if let Some(container) = settings.restart.clone() {
             Deed::Restart { container, attempts: 0, due_s: None }
         } else if let Some(argv) = settings.run.clone() {
@@ -196,7 +224,20 @@ impl Fallback {
         engine.ledger().active().filter(|fault| self.answers(fault)).min_by_key(|fault| !fault.is_root())
     }
 
+    /// This computer's frames are heard only once an ECU has acknowledged them. On a bus that is cut off, the other
+    /// sender may be queueing its frames unheard, and ours would go out between them when contact returns.
+    fn doubt_silence(&mut self, engine: &Engine) {
+        let Deed::Send { frame, heard_s, ceased_s, traffic_s } = &mut self.deed else { return };
+        let is_of_link = |fault: &Fault| {
+            fault.is_error() && fault.stage == Stage::Can && fault.subject == Subject::of("link", &frame.bus)
+        };
+        if engine.now_s() - *traffic_s > *ceased_s / 2.0 && engine.ledger().active().any(is_of_link) {
+            *heard_s = Some(engine.now_s());
+        }
+    }
+
     fn step(&mut self, engine: &Engine, armed: bool, outcome: &mut Outcome) {
+        self.doubt_silence(engine);
         let trigger = self.trigger(engine);
         // Unarmed, nothing is held, so there is nothing to acknowledge.
         if trigger.is_none() && !(armed && self.latches()) {
@@ -233,7 +274,7 @@ impl Fallback {
                 (Action::Publish(publication.clone()), format!("publish on {}", publication.topic))
             }
             // Frames from two senders in turn would pulse the throttle and the brake.
-            Deed::Send { frame, heard_s, ceased_s }
+            Deed::Send { frame, heard_s, ceased_s, .. }
                 if rested(REPEAT_S)
                     && engine.listens_to_frames(NEVER_HEARD_S)
                     && heard_s.is_none_or(|heard_s| now_s - heard_s > *ceased_s) =>

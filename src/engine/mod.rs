@@ -12,12 +12,13 @@ mod verdict;
 
 use std::collections::BTreeSet;
 
-pub use fallback::Fallbacks;
+pub use fallback::{Fallbacks, Latches};
 
 use crate::diagnosis::{Fault, Finding, Findings, Kind, Ledger, Severity, Subject, Topology};
 use crate::localize::Calibration;
 use crate::monitor::{self, Context, Heartbeats, Input, Monitor, Patience};
 use crate::profile::{Profile, Stage};
+use crate::report::Report;
 use crate::signal::Decoder;
 use crate::source::observation::{Agent, BringUp, BringUpOutcome, Graph};
 use crate::source::{Action, Body, Event, Observation};
@@ -184,6 +185,11 @@ impl Engine {
         self.sweep.as_mut().map(|sweep| sweep.request(&mut self.actions)).is_some()
     }
 
+    /// Lets the verdict of the sweep in another run's report stand here too.
+    pub fn adopt_sweep(&mut self, report: &Report) {
+        self.sweep.iter_mut().for_each(|sweep| sweep.adopt(report));
+    }
+
     /// Ends any sweep by way of the centre. Keep ticking while `is_sweeping`.
     pub fn interrupt(&mut self) {
         if let Some(sweep) = self.sweep.as_mut().filter(|sweep| sweep.is_moving()) {
@@ -251,7 +257,8 @@ impl Engine {
         self.collect_findings(wall_s);
         self.findings.found.extend_from_slice(extra);
         let is_bringing_up = self.bring_up.iter().any(|step| step.outcome == BringUpOutcome::Begun);
-        let is_patient = is_bringing_up || self.patience.is_starting(now_s);
+        let is_patient =
+            is_bringing_up || self.patience.is_starting(now_s) || self.patience.awaits_health(now_s);
         self.schedule.note_lacking(now_s, is_patient, &self.ledger, &mut self.findings);
         self.keep_findings_that_count();
         self.ledger.update(now_s, &self.findings);

@@ -5,7 +5,7 @@ use super::standstill::Standstill;
 use crate::diagnosis::{Fault, Finding, Findings, Kind, Subject};
 use crate::monitor::{Context, Input};
 use crate::profile::{self, CommandType, Profile, Stage};
-use crate::report::{Leg, SweepReport, Target};
+use crate::report::{Leg, Report, Status, SweepReport, Target};
 use crate::signal::message::{self, AckermannDriveStamped, Header, Twist, TwistStamped, Vector3};
 use crate::signal::reading::Value;
 use crate::source::{Action, Publication};
@@ -26,6 +26,8 @@ const MOVED_DEG: f64 = 2.0;
 const MAX_ASYMMETRY: f64 = 0.6;
 /// In a shorter move, the delay before it starts hides the speed.
 const TIMEABLE_S: f64 = 0.3;
+/// Begins the message of a finding that another run made.
+const EARLIER: &str = "at the last sweep, ";
 
 enum State {
     Idle,
@@ -82,6 +84,35 @@ impl Sweep {
             (self.state, self.found, self.report) = (State::Wanted { since_s: None }, Vec::new(), None);
             let Publication { topic, type_name, .. } = self.command(Target::Centre, 0.0);
             actions.push(Action::Advertise { topic, type_name });
+        }
+    }
+
+    /// Takes the verdict of another run's sweep as its own, unless one is under way here.
+    pub fn adopt(&mut self, report: &Report) {
+        let Some(stage) = report.stage(Stage::Steering) else { return };
+        if stage.status == Status::Skipped || !matches!(self.state, State::Idle) {
+            return;
+        }
+        let remedy =
+            |first: &str| Some(format!("{first} Then sweep again: `scrutineer check`, or the dashboard."));
+        let own = report.faults.iter().filter(|fault| fault.is_active());
+        let own = own.filter(|fault| is_its_verdict(fault) || fault.kind == Kind::SteeringAsymmetric);
+        let carried = |fault: &Fault| {
+            let message = format!("{EARLIER}{}", fault.message.trim_start_matches(EARLIER));
+            Finding::new(fault.severity, fault.kind, Subject::STEERING, message)
+                .in_stage(Stage::Steering)
+                .remedy(remedy(fault.kind.entry().remedy))
+        };
+        (self.found, self.report) = (own.map(carried).collect(), report.sweep.clone());
+        let is_complete =
+            self.report.as_ref().is_some_and(|sweep| sweep.aborted.is_none() && sweep.legs.len() == 3);
+        if self.found.is_empty() && !is_complete {
+            let cause = report.faults.iter().find(|fault| fault.is_root() && fault.is_error());
+            self.found.push(Finding {
+                cause: cause.map(|fault| fault.subject.clone()),
+                remedy: remedy("Mend what the check found."),
+                ..unverified("the last check did not get as far as the sweep")
+            });
         }
     }
 

@@ -162,8 +162,8 @@ fn heartbeat(
         return None;
     }
     let is_main_sensor = [message::IMU, message::LASER_SCAN, message::ODOMETRY].contains(&&**type_name);
-    let is_sensor =
-        type_name.starts_with("sensor_msgs/") && survey.arrivals.count >= 20 && !survey.topic.latched;
+    // Transient-local says nothing here: under Fast DDS, that is what a driver gets when it asks for the defaults.
+    let is_sensor = type_name.starts_with("sensor_msgs/") && survey.arrivals.count >= 20;
     // A sensor is meant to be periodic, however ragged it is here.
     let rhythm = if is_main_sensor || is_sensor {
         survey.arrivals.rhythm()?

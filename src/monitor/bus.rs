@@ -59,8 +59,8 @@ impl Bus {
 /// `None` for the good news that also comes as error frames.
 fn error_kind(frame: &Frame) -> Option<Kind> {
     let controller = frame.data.get(1).copied().filter(|_| frame.id & CLASS_CONTROLLER != 0).unwrap_or(0);
-    let is_harmless =
-        frame.id != 0 && frame.id & !(CLASS_LOST_ARBITRATION | CLASS_RESTARTED | CLASS_COUNTERS) == 0;
+    // An MCP2515 tells of its return to error-active with no class at all.
+    let is_harmless = frame.id & !(CLASS_LOST_ARBITRATION | CLASS_RESTARTED | CLASS_COUNTERS) == 0;
     match frame.id {
         _ if is_harmless || controller == CONTROLLER_ACTIVE => None,
         class if class & CLASS_BUS_OFF != 0 => Some(Kind::BusOff),

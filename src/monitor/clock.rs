@@ -8,11 +8,15 @@ use crate::source::{Body, Observation};
 const STEP_S: f64 = 0.5;
 /// Long enough to explain the stamps that a step disturbs.
 const STANDS_S: f64 = 2.0;
+/// Wi-Fi loses a best-effort message now and then. This many, each soon after the last, are worth a word.
+const MANY_LOST: u64 = 5;
 
 #[derive(Default)]
 pub struct Clock {
     /// The wall clock less the monotonic one.
     offset_s: Option<f64>,
+    /// When a message was last lost, and how many of late.
+    lost: (f64, u64),
     recent: Vec<(f64, Finding)>,
 }
 
@@ -53,6 +57,17 @@ impl Monitor for Clock {
                         "host:cpu",
                         format!("scrutineer did not run for {seconds:.2} s"),
                     );
+                }
+                Observation::Dropped { source, count } if source.starts_with('/') => {
+                    let earlier = if at_s - self.lost.0 < STANDS_S { self.lost.1 } else { 0 };
+                    self.lost = (at_s, earlier.saturating_add(*count));
+                    if self.lost.1 >= MANY_LOST {
+                        let message = format!(
+                            "{} messages were lost to load or to the network, the last on {source}",
+                            self.lost.1
+                        );
+                        self.note(at_s, Kind::Starved, "host:cpu", message);
+                    }
                 }
                 Observation::Dropped { source, count } => {
                     self.note(

@@ -22,6 +22,8 @@ pub struct Docker {
     polled: Polled,
     restart_count: Option<u64>,
     restarts_s: VecDeque<f64>,
+    /// It runs, but its health check has no verdict yet.
+    is_unproven: bool,
     /// What went wrong in `--bring-up`.
     build_failure: Option<Finding>,
     refusal: String,
@@ -36,6 +38,7 @@ impl Docker {
             subject,
             restart_count: None,
             restarts_s: VecDeque::new(),
+            is_unproven: false,
             build_failure: None,
             refusal: String::new(),
         }
@@ -52,12 +55,12 @@ impl Docker {
         self.restarts_s.retain(|then_s| at_s - then_s < LOOP_WINDOW_S);
         let is_young = container.restart_count >= LOOP_RESTARTS as u64 && container.uptime_s < LOOP_UPTIME_S;
         let is_looping = is_young || self.restarts_s.len() >= LOOP_RESTARTS;
-        let looping = || {
-            format!(
-                "it has restarted {} times, last with exit code {}",
-                container.restart_count, container.exit_code
-            )
+        // Docker forgets the exit code as soon as the container runs again.
+        let looping = || match container.exit_code {
+            0 => format!("it has restarted {} times", container.restart_count),
+            code => format!("it has restarted {} times, last with exit code {code}", container.restart_count),
         };
+        self.is_unproven = container.state == ContainerState::Running && container.health_pending;
         let (kind, mut message) = match container.state {
             ContainerState::Missing if container.image_missing => {
                 (Kind::ImageMissing, "neither it nor its image exists".into())
@@ -86,7 +89,12 @@ impl Docker {
             ContainerState::Running if container.unhealthy => {
                 (Kind::ContainerUnhealthy, "its health check fails".into())
             }
-            ContainerState::Running => return None,
+            ContainerState::Running if self.refusal.is_empty() => return None,
+            ContainerState::Running => {
+                let message = format!("it runs as it did before{}", self.refusal);
+                let remedy = "Mend its compose project, or the next boot may not start it.".to_owned();
+                return Some(Finding::warn(Kind::BuildFailed, &self.subject, message).remedy(Some(remedy)));
+            }
         };
         message += &self.refusal;
         if !container.last_log_lines.is_empty() {
@@ -134,5 +142,8 @@ impl Monitor for Docker {
 
     fn assess(&mut self, context: &Context, findings: &mut Findings) {
         self.polled.report(context, findings);
+        if self.is_unproven {
+            findings.wait_for(Stage::Docker, &self.subject);
+        }
     }
 }

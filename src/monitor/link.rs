@@ -13,6 +13,7 @@ const PASSIVE_COUNT: u16 = 128;
 
 pub struct Link {
     settings: profile::Bus,
+    must_send: bool,
     subject: Subject,
     polled: Polled,
     last: Option<LinkState>,
@@ -21,10 +22,10 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(settings: &profile::Bus) -> Self {
+    pub fn new(settings: &profile::Bus, must_send: bool) -> Self {
         let subject = Subject::of("link", &settings.interface);
         let polled = Polled::new(Stage::Can, subject.clone());
-        Self { settings: settings.clone(), subject, polled, last: None, refusal: String::new() }
+        Self { settings: settings.clone(), must_send, subject, polled, last: None, refusal: String::new() }
     }
 
     fn judge(&self, link: &observation::Link) -> Vec<Finding> {
@@ -51,13 +52,17 @@ impl Link {
     fn judge_state(&self, state: &LinkState) -> Vec<Finding> {
         let (subject, mut found) = (&self.subject, Vec::new());
         if let Some((actual, wanted)) =
-            state.bitrate.zip(self.settings.bitrate).filter(|(actual, wanted)| actual != wanted)
+            state.bitrate.zip(self.settings.bitrate).filter(|&(_, wanted)| !state.runs_at(wanted))
         {
             found.push(Finding::error(
                 Kind::WrongBitrate,
                 subject,
                 format!("it runs at {actual} bit/s, not {wanted}{}", self.refusal),
             ));
+        }
+        if state.is_mute && self.must_send {
+            let message = format!("it is in listen-only or loopback mode{}", self.refusal);
+            found.push(Finding::error(Kind::CannotSend, subject, message));
         }
         let (transmit, receive) = state.error_counters.unwrap_or_default();
         let counters = state

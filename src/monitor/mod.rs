@@ -6,6 +6,7 @@ mod clock;
 mod command;
 mod docker;
 mod frames;
+mod gap;
 mod graph;
 mod heartbeat;
 mod host;
@@ -98,7 +99,7 @@ pub fn all(
         Box::new(wheels::Wheels::new(profile)),
     ];
     for (index, settings) in profile.buses.iter().enumerate() {
-        monitors.push(Box::new(link::Link::new(settings)));
+        monitors.push(Box::new(link::Link::new(settings, profile.sends_on(settings))));
         monitors.push(Box::new(bus::Bus::new(settings, profile.buses.len() == 1)));
         monitors.push(Box::new(frames::Frames::new(settings, index, decoder)));
     }
@@ -111,6 +112,7 @@ pub fn all(
         monitors.push(Box::new(agent::Agent::default()));
         monitors.push(Box::new(graph::GraphMonitor::new(profile)));
         monitors.push(Box::new(stamps::Stamps::new(profile, decoder)));
+        monitors.push(Box::new(gap::Gap::default()));
         monitors.push(Box::new(reported::Reported::default()));
     }
     for topic in profile.topics().iter().filter(|topic| topic.rate_hz.is_some()) {

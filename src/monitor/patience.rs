@@ -14,6 +14,10 @@ const TOPIC_S: f64 = 5.0;
 const STARTING_TOPIC_S: f64 = 20.0;
 /// Discovery counts as complete when no node has appeared for this long.
 const DISCOVERY_S: f64 = TOPIC_S;
+/// By default Docker calls a container unhealthy after three probes, 30 s apart.
+const HEALTH_S: f64 = 100.0;
+/// Containers are polled more often than this.
+const POLL_S: f64 = 5.0;
 const AGENT_S: f64 = 10.0;
 const FRAME_S: f64 = 1.0;
 /// ssh needs a moment before the first frame.
@@ -30,6 +34,7 @@ pub struct Patience {
     ros_container: Option<String>,
     allowance_s: f64,
     starting_until_s: f64,
+    health_until_s: f64,
     opened_s: BTreeMap<Stage, f64>,
     connected_s: Option<f64>,
     most_nodes: usize,
@@ -74,6 +79,11 @@ impl Patience {
     }
 
     pub fn observe(&mut self, at_s: f64, observation: &Observation) {
+        if let Observation::Container { container, .. } = observation
+            && container.health_pending
+        {
+            self.health_until_s = self.health_until_s.max(at_s + (HEALTH_S - container.uptime_s).min(POLL_S));
+        }
         match observation {
             Observation::Container { name, container } if self.ros_container.as_ref() == Some(name) => {
                 let is_running = container.state == ContainerState::Running;
@@ -93,6 +103,11 @@ impl Patience {
 
     pub fn is_starting(&self, now_s: f64) -> bool {
         now_s < self.starting_until_s.min(self.cap_s.unwrap_or(f64::INFINITY))
+    }
+
+    /// A container's health check may yet give its first verdict.
+    pub fn awaits_health(&self, now_s: f64) -> bool {
+        now_s < self.health_until_s.min(self.cap_s.unwrap_or(f64::INFINITY))
     }
 
     pub fn frame_overdue(&self, now_s: f64, timeout_s: f64) -> bool {

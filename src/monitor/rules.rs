@@ -2,11 +2,13 @@
 
 use super::{Context, Input, Monitor};
 use crate::diagnosis::{Finding, Findings, Kind, Severity, Subject};
-use crate::profile::{Address, Profile, Rule};
+use crate::profile::{Address, Profile, Rule, Stage};
 use crate::signal::{Decoder, SignalId};
 
 /// Samples that arrive in a burst would otherwise seem to change infinitely fast.
 const LEAST_INTERVAL_S: f64 = 0.05;
+/// A frame whose period the profile does not give is awaited this long.
+const UNLISTED_FRAME_S: f64 = 3.0;
 
 struct Watched {
     rule: Rule,
@@ -25,6 +27,8 @@ struct Watched {
     /// The last rate of change, if it was too high.
     excess_change: Option<f64>,
     has_changed: bool,
+    /// The profile lists its frame or topic, and so says there whether that may be absent.
+    is_listed: bool,
 }
 
 pub struct Rules(Vec<Watched>);
@@ -38,7 +42,14 @@ impl Rules {
             };
             let (reference, unchanged, breach, unreported, excess_change, has_changed) = Default::default();
             let (signal, name) = (decoder.tap(&rule.signal), rule.name.as_ref().unwrap_or(name).clone());
+            let is_listed = rule.signal.0.iter().any(|address| match address {
+                Address::Can { id, bus, .. } => profile
+                    .bus(bus.as_deref())
+                    .is_some_and(|bus| bus.frames.iter().any(|frame| frame.id == *id)),
+                Address::Field { topic, .. } => profile.topic(topic).is_some(),
+            });
             Some(Watched {
+                is_listed,
                 rule: rule.clone(),
                 signal,
                 name,
@@ -56,6 +67,34 @@ impl Rules {
 }
 
 impl Watched {
+    /// A rule that has never had a value must not pass for one that is met.
+    fn report_unheard(&self, stage: Stage, context: &Context, findings: &mut Findings) {
+        let (now_s, patience) = (context.now_s, context.patience);
+        let is_overdue = match self.subject.is_frame() {
+            true if !context.heartbeats.hears_frames() => return,
+            true => patience.frame_overdue(now_s, UNLISTED_FRAME_S),
+            false => patience.topic_overdue(now_s, stage, 0.0),
+        };
+        if !is_overdue {
+            return findings.wait_for(stage, &self.subject);
+        }
+        // It may be an event that has not happened, unless nobody could even send it.
+        let has_no_publisher = |address: &Address| match (address, context.graph) {
+            (Address::Field { topic, .. }, Some(graph)) => {
+                graph.topic(topic).is_none_or(|topic| topic.publishers.is_empty())
+            }
+            _ => false,
+        };
+        let (severity, kind, what) = if self.rule.signal.0.iter().all(has_no_publisher) {
+            (Severity::error_if(!self.rule.optional), Kind::TopicMissing, "nobody publishes it")
+        } else {
+            (Severity::Warn, Kind::Silent, "nothing has come")
+        };
+        let message = format!("{what}, so the rule on {} cannot be judged", self.name);
+        let remedy = "Start its sender. If it may be absent, list it in the profile as optional.".to_owned();
+        findings.push(Finding::new(severity, kind, &self.subject, message).remedy(Some(remedy)));
+    }
+
     fn judge(&mut self, at_s: f64, value: f64) -> Option<(Kind, String)> {
         let (rule, name) = (&self.rule, &self.name);
         let (then_s, before) = *self.reference.get_or_insert((at_s, value));
@@ -120,6 +159,8 @@ impl Monitor for Rules {
                 let finding =
                     Finding::new(Severity::error_if(!rule.optional), kind, &watched.subject, message);
                 findings.push(finding.remedy(rule.remedy.clone()));
+            } else if watched.reference.is_none() && !watched.is_listed {
+                watched.report_unheard(stage(), context, findings);
             } else if watched.breach.is_some()
                 || watched.reference.is_none()
                 || (rule.frozen_s.is_some() && !watched.has_changed)

@@ -114,6 +114,7 @@ pub async fn look(docker: &Docker, wanted: &profile::Container) -> Result<Contai
     };
     let state = found.state.unwrap_or_default();
     let by_wall_clock = || Some((wall_s() - unix_s(state.started_at.as_deref()?)?).max(0.0));
+    let health = state.health.and_then(|health| health.status);
     let mut container = Container {
         state: match state.status {
             Some(Status::CREATED) => ContainerState::Created,
@@ -125,7 +126,8 @@ pub async fn look(docker: &Docker, wanted: &profile::Container) -> Result<Contai
         uptime_s: process_age_s(state.pid, found.id.as_deref()).or_else(by_wall_clock).unwrap_or_default(),
         exit_code: state.exit_code.unwrap_or_default(),
         killed_for_memory: state.oom_killed == Some(true),
-        unhealthy: state.health.is_some_and(|health| health.status == Some(HealthStatusEnum::UNHEALTHY)),
+        unhealthy: health == Some(HealthStatusEnum::UNHEALTHY),
+        health_pending: health == Some(HealthStatusEnum::STARTING),
         restart_count: found.restart_count.unwrap_or_default().unsigned_abs(),
         ..Container::default()
     };

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use socketcan::CanInterface;
-use socketcan::nl::{CanBitTiming, CanState};
+use socketcan::nl::{CanBitTiming, CanCtrlMode, CanState};
 
 use super::read_value;
 use crate::profile::Bus;
@@ -14,8 +14,8 @@ use crate::source::observation::{Controller, Link, LinkState};
 const INTERFACES: &str = "/sys/class/net";
 /// The kernel's hardware type for CAN.
 const ARPHRD_CAN: u32 = 280;
-/// The kernel reports the bitrate that the controller's clock can make, which may be a little off.
-const BITRATE_TOLERANCE: f64 = 0.01;
+/// In these modes nothing reaches the bus.
+const MUTE_MODES: [CanCtrlMode; 2] = [CanCtrlMode::ListenOnly, CanCtrlMode::Loopback];
 
 fn attribute(interface: &str, name: &str) -> PathBuf {
     Path::new(INTERFACES).join(interface).join(name)
@@ -58,6 +58,10 @@ pub fn look(interface: &str) -> Link {
             CanState::BusOff => Controller::BusOff,
             CanState::Stopped | CanState::Sleeping => Controller::Stopped,
         }),
+        is_mute: details
+            .can
+            .ctrl_mode
+            .is_some_and(|modes| MUTE_MODES.iter().any(|&mode| modes.has_mode(mode))),
         txqueuelen: read_value(attribute(interface, "tx_queue_len")),
         error_counters: details.can.berr_counter.map(|counter| (counter.txerr, counter.rxerr)),
         // Drivers count an overrun as a receive error too.
@@ -68,21 +72,18 @@ pub fn look(interface: &str) -> Link {
 }
 
 /// Gives the link the profile's settings and raises it. Returns whether anything had to change.
-pub fn bring_up(bus: &Bus) -> Result<bool> {
+pub fn bring_up(bus: &Bus, must_send: bool) -> Result<bool> {
     let state = match look(&bus.interface) {
         Link::Present(state) => state,
         Link::Unreadable { reason } => bail!(reason),
         Link::Missing { .. } | Link::Remote => bail!("there is no such CAN interface"),
     };
     let link = CanInterface::open(&bus.interface)?;
-    let is_near = |wanted: u32| {
-        state
-            .bitrate
-            .is_some_and(|now| f64::from(now.abs_diff(wanted)) <= f64::from(wanted) * BITRATE_TOLERANCE)
-    };
-    let bitrate = bus.bitrate.filter(|&wanted| !state.is_virtual && !is_near(wanted));
+    let bitrate = bus.bitrate.filter(|&wanted| !state.is_virtual && !state.runs_at(wanted));
     let txqueuelen = bus.txqueuelen.filter(|&wanted| state.txqueuelen != Some(wanted));
-    let must_raise = !state.up || bitrate.is_some() || state.controller == Some(Controller::BusOff);
+    let must_unmute = must_send && state.is_mute;
+    let must_raise =
+        !state.up || must_unmute || bitrate.is_some() || state.controller == Some(Controller::BusOff);
     if must_raise && state.up {
         link.bring_down().context("cannot take it down")?;
     }
@@ -90,7 +91,19 @@ pub fn bring_up(bus: &Bus) -> Result<bool> {
         link.set_bit_timing(CanBitTiming { bitrate, ..CanBitTiming::default() })
             .with_context(|| format!("cannot set {bitrate} bit/s"))?;
     }
+    if must_unmute {
+        MUTE_MODES
+            .iter()
+            .try_for_each(|&mode| link.set_ctrlmode(mode, false))
+            .context("cannot let it send")?;
+    }
     if must_raise {
+        // Not every driver can restart by itself, and the link works without.
+        if let Some(Err(error)) =
+            bus.restart_ms.filter(|_| !state.is_virtual).map(|ms| link.set_restart_ms(ms))
+        {
+            tracing::warn!("{} will not restart after bus-off: {error}", bus.interface);
+        }
         link.bring_up().context("cannot raise it")?;
     }
     if let Some(length) = txqueuelen {

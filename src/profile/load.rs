@@ -1,8 +1,8 @@
 //! Reads a profile and its DBC files, and says on which line a mistake stands.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Result, anyhow, bail};
 use serde::Deserialize;
 use toml::de::{DeTable, DeValue};
 

@@ -83,6 +83,14 @@ impl Profile {
         self.ros.as_ref().is_some_and(|ros| ros.nodes.iter().any(|node| is_same(node, name)))
     }
 
+    /// Whether this computer must be able to send on the bus.
+    pub fn sends_on(&self, bus: &Bus) -> bool {
+        let sends = self.fallbacks.iter().filter_map(|fallback| fallback.send.as_ref());
+        let mut used = sends.filter_map(|send| self.bus(send.interface.as_deref()));
+        used.any(|used| used.interface == bus.interface)
+            || bus.frames.iter().any(|frame| !frame.nodes.is_empty())
+    }
+
     /// The bus of that name, or else the first.
     pub fn bus(&self, interface: Option<&str>) -> Option<&Bus> {
         self.buses.iter().find(|bus| interface.is_none_or(|name| bus.interface == name))

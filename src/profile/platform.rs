@@ -21,6 +21,8 @@ pub struct Bus {
     pub bitrate: Option<u32>,
     /// The length of the transmit queue that `--bring-up` sets.
     pub txqueuelen: Option<u32>,
+    /// When `--bring-up` raises the link, it has the controller rejoin the bus this long after a bus-off.
+    pub restart_ms: Option<u32>,
     /// The DBC file, relative to the profile.
     pub dbc: Option<PathBuf>,
     /// The DBC's ranges are guesses, as they often are, so a value outside them is only a warning.

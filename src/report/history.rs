@@ -10,6 +10,7 @@ use super::style::{Style, Tone};
 use super::{FORMAT, Pace, Report, Status, legacy};
 use crate::text::printable;
 
+const LATEST: &str = "latest.json";
 /// A season's boots, in about a megabyte.
 const KEPT: usize = 100;
 /// The usual time is the median of this many of the latest passes, and needs at least three.
@@ -35,6 +36,12 @@ impl History {
     /// Newest first, each with its number. A damaged file is an error of its own.
     pub fn reports(&self) -> impl Iterator<Item = (u64, Result<Report>)> {
         self.files().into_iter().rev().map(|(number, path)| (number, read(&path)))
+    }
+
+    /// The last report, if there is one.
+    pub fn latest(&self) -> Option<Result<Report>> {
+        let path = self.folder.join(LATEST);
+        path.exists().then(|| read(&path))
     }
 
     /// Marks the stages that took much longer or shorter than they usually do.
@@ -72,7 +79,7 @@ impl History {
         let saved = self.write(report);
         if saved.is_err() {
             // Better no report than the last boot's READY.
-            for name in ["latest.json", "startup_report.txt"] {
+            for name in [LATEST, "startup_report.txt"] {
                 let _ = fs::remove_file(self.folder.join(name));
             }
         }
@@ -91,7 +98,7 @@ impl History {
         }
         let json = super::json(report)?;
         write_atomically(&self.folder.join("startup_report.txt"), legacy::render(report).as_bytes(), true)?;
-        write_atomically(&self.folder.join("latest.json"), json.as_bytes(), true)?;
+        write_atomically(&self.folder.join(LATEST), json.as_bytes(), true)?;
         let number = files.last().map_or(1, |(number, _)| number.saturating_add(1));
         write_atomically(&self.folder.join(format!("history/{number:06}.json")), json.as_bytes(), true)
     }

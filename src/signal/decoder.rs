@@ -123,11 +123,6 @@ impl Decoder {
         id
     }
 
-    /// For those who want only the vehicle's motion.
-    pub fn readings(&mut self, event: &Event) -> &[Reading] {
-        &self.decode(event).readings
-    }
-
     pub fn decode(&mut self, event: &Event) -> &Decoded {
         let decoded = &mut self.decoded;
         (decoded.channel, decoded.header, decoded.age_s, decoded.message, decoded.unreadable) =

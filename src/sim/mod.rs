@@ -13,7 +13,7 @@ mod sensors;
 pub mod trial;
 
 pub use course::Manoeuvre;
-pub use fault::{Injection, SimFault, Symptom};
+pub use fault::{Injection, SimFault};
 pub use kart::Imperfections;
 pub use paced::Paced;
 

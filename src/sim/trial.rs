@@ -3,7 +3,6 @@
 use super::{Scenario, Sim, SimFault};
 use crate::diagnosis::Fault;
 use crate::engine::{Engine, Mode, Settings};
-use crate::profile::Stage;
 use crate::signal::reading::Value;
 
 /// How long after its deadline a trial looks on, for a late alarm or a second root cause.

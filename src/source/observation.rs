@@ -66,6 +66,8 @@ pub struct LinkState {
     pub is_virtual: bool,
     pub bitrate: Option<u32>,
     pub controller: Option<Controller>,
+    /// In listen-only or loopback mode, nothing that it sends reaches the bus.
+    pub is_mute: bool,
     pub txqueuelen: Option<u32>,
     /// The controller's transmit and receive error counters.
     pub error_counters: Option<(u16, u16)>,
@@ -76,6 +78,13 @@ pub struct LinkState {
     pub dropped: u64,
     /// Our sends that failed with ENOBUFS, in total.
     pub sends_refused: u64,
+}
+
+impl LinkState {
+    /// The kernel reports the bitrate that the controller's clock can make, which may be a little off.
+    pub fn runs_at(&self, wanted: u32) -> bool {
+        self.bitrate.is_some_and(|actual| actual.abs_diff(wanted) <= wanted / 100)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -158,6 +167,8 @@ pub struct Container {
     pub exit_code: i64,
     pub killed_for_memory: bool,
     pub unhealthy: bool,
+    /// It has a health check, which has no verdict yet.
+    pub health_pending: bool,
     pub restart_count: u64,
     /// Filled in only for a container that is not running well.
     pub last_log_lines: Vec<String>,

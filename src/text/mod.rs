@@ -15,9 +15,9 @@ use std::path::Path;
 use anyhow::{Context, Result};
 
 pub use encoding::{MAX_TEXT_BYTES, decode};
-pub use lines::{Line, Lines, MAX_LINE_BYTES};
+pub use lines::{Lines, MAX_LINE_BYTES};
 pub use number::number;
-pub use table::{Row, Table};
+pub use table::Table;
 pub use tally::Tally;
 
 /// Enough of a bad value to find it in its file.

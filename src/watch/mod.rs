@@ -3,6 +3,7 @@
 pub mod black_box;
 mod event_log;
 mod prometheus;
+mod resume;
 mod ros_output;
 pub mod socket;
 mod status;
@@ -17,11 +18,14 @@ use anyhow::Result;
 pub use event_log::{Entry, Happening};
 pub use status::{Snapshot, State, latest};
 
-use crate::diagnosis::Change;
+use crate::diagnosis::{Change, Fault};
 use crate::engine::{Engine, Fallbacks};
+use crate::report::Report;
+use crate::report::history::History;
 use crate::source::Vehicle;
 use black_box::BlackBox;
 use event_log::EventLog;
+use resume::{Checks, StopFile};
 use ros_output::RosOutput;
 use socket::{Command, Reply};
 use telemetry::{Detail, Panel, Telemetry};
@@ -36,8 +40,12 @@ const OUTPUT_PERIOD_S: f64 = 1.0;
 #[derive(Default)]
 pub struct Options {
     pub armed: bool,
-    /// Where the event log and the black box go. Without it, nothing is written.
+    /// Begin with the whole startup check.
+    pub check: bool,
+    /// Where reports, the event log and the black box go. Without it, nothing is written.
     pub folder: Option<PathBuf>,
+    /// With this file for its stop, the run carries on from earlier ones.
+    pub resume: Option<PathBuf>,
     pub prometheus_file: Option<PathBuf>,
 }
 
@@ -52,6 +60,11 @@ pub struct Watchdog {
     black_box: Option<BlackBox>,
     event_log: Option<Worker<Entry>>,
     prometheus: Option<Worker<Snapshot>>,
+    reports: Option<Worker<Report>>,
+    /// A sweep has been asked for, and its report is not yet saved.
+    owes_report: bool,
+    checks: Option<Checks>,
+    stop_file: Option<StopFile>,
     recent: VecDeque<Entry>,
     /// Entries that `step` has not yet returned.
     fresh: Vec<Entry>,
@@ -60,7 +73,7 @@ pub struct Watchdog {
 }
 
 impl Watchdog {
-    pub fn new(engine: Engine, mut vehicle: Box<dyn Vehicle>, options: Options) -> Result<Self> {
+    pub fn new(mut engine: Engine, mut vehicle: Box<dyn Vehicle>, options: Options) -> Result<Self> {
         let start_wall_s = vehicle.wall_s() - vehicle.now_s();
         let black_box = options
             .folder
@@ -69,6 +82,18 @@ impl Watchdog {
             .transpose()?;
         // A viewer has another working directory.
         let folder = options.folder.as_ref().and_then(|folder| std::path::absolute(folder).ok());
+        let history = options.folder.as_deref().map(History::new);
+        let reports = history.map(|history| Worker::start("the report", move |report| history.save(&report)));
+        if options.check {
+            engine.request_sweep();
+        }
+        let mut fallbacks = Fallbacks::new(engine.profile(), options.armed)?;
+        let followed = options.folder.as_ref().filter(|_| options.resume.is_some());
+        let checks = followed.map(|folder| Checks::follow(folder, &engine.profile().name));
+        let stop_file = options.resume.map(StopFile::open).map(|(file, latches)| {
+            fallbacks.relatch(&latches);
+            file
+        });
         let event_log = options.folder.map(|folder| {
             let mut log = EventLog::new(&folder);
             Worker::start("the event log", move |entry| log.append(&entry))
@@ -79,7 +104,7 @@ impl Watchdog {
         let ros_output = RosOutput::new(engine.profile());
         ros_output.advertisements().for_each(|action| vehicle.act(action));
         Ok(Self {
-            fallbacks: Fallbacks::new(engine.profile(), options.armed)?,
+            fallbacks,
             telemetry: Telemetry::new(engine.profile()),
             folder,
             engine,
@@ -89,6 +114,10 @@ impl Watchdog {
             black_box,
             event_log,
             prometheus,
+            reports,
+            owes_report: options.check,
+            checks,
+            stop_file,
             recent: VecDeque::new(),
             fresh: Vec::new(),
             state: None,
@@ -102,6 +131,9 @@ impl Watchdog {
 
     /// One tick. Gives what is new in the event log.
     pub fn step(&mut self) -> Vec<Entry> {
+        if let Some(report) = self.checks.as_ref().and_then(Checks::take_new) {
+            self.engine.adopt_sweep(&report);
+        }
         let extra = self.fallbacks.findings(&self.engine);
         self.engine.step(&mut *self.vehicle, &extra, |input| {
             self.fallbacks.observe(input);
@@ -111,6 +143,7 @@ impl Watchdog {
         // The stop goes out before anything is written down.
         let outcome = self.fallbacks.step(&self.engine);
         outcome.actions.into_iter().for_each(|action| self.vehicle.act(action));
+        self.stop_file.iter_mut().for_each(|file| file.keep(self.fallbacks.latches()));
 
         self.telemetry.tick(&self.engine);
         if let Some(stop) = self.fallbacks.stop() {
@@ -124,6 +157,12 @@ impl Watchdog {
         let saved = self.black_box.as_mut().map(|black_box| black_box.tick(self.engine.now_s()));
         saved.into_iter().flatten().for_each(|text| self.log(Happening::Note { text }));
         self.renew_outputs(has_changed);
+        if self.owes_report && self.engine.is_finished() {
+            self.owes_report = false;
+            let mut report = self.snapshot().report;
+            report.faults.retain(Fault::is_active);
+            self.reports.iter().for_each(|reports| reports.send(report.clone()));
+        }
         std::mem::take(&mut self.fresh)
     }
 
@@ -147,7 +186,9 @@ impl Watchdog {
 
     fn renew_outputs(&mut self, has_changed: bool) {
         let (now_s, wall_s) = (self.engine.now_s(), self.vehicle.wall_s());
-        let is_settling = self.state.is_none_or(|state| state == State::Starting);
+        // The last evidence of a start raises no fault, and only shows in the exit code.
+        let is_settling =
+            self.state.is_none_or(|state| state == State::Starting && self.engine.verdict().1 == 0);
         if has_changed || is_settling || now_s - self.output_s >= OUTPUT_PERIOD_S {
             let snapshot = self.snapshot();
             if self.state.replace(snapshot.state) != Some(snapshot.state) {
@@ -217,6 +258,7 @@ impl Watchdog {
                 Err("acknowledge the stop before a sweep".into())
             }
             Command::Sweep if self.engine.request_sweep() => {
+                self.owes_report = true;
                 Ok("the sweep begins once standstill is proven".into())
             }
             Command::Sweep => {

@@ -28,7 +28,7 @@ fn schemas_and_reference_pages_are_current() {
 
 #[test]
 fn example_reports_are_current_and_meet_their_schema() {
-    use scrutineer::report::{self, Report, style::Style};
+    use scrutineer::internals::report::{self, Report, style::Style};
     let scratch = Scratch::new();
     let mut report: Report =
         serde_json::from_value(scratch.report("check --sim --fault ecu_silent --fault no_internet")).unwrap();

@@ -8,7 +8,7 @@ fn a_learnt_profile_passes_on_its_source_and_fails_without_a_topic_or_a_frame() 
     scratch.run("simulate --seconds 15 -o lap");
     let learnt = scratch.run("learn lap -o kart.toml");
     assert_eq!((learnt.code, &*learnt.stderr), (0, ""));
-    let profile = scrutineer::profile::load(scratch.path("kart.toml").to_str().unwrap()).unwrap();
+    let profile = scrutineer::internals::profile::load(scratch.path("kart.toml").to_str().unwrap()).unwrap();
     assert!(profile.sweep.is_none() && profile.fallbacks.is_empty() && !profile.watch.armed);
     assert!(
         profile.topic("/cmd_vel").is_none() && profile.topic("/tf_static").is_none() && profile.imu.is_some()

@@ -81,10 +81,11 @@ fn the_shipped_profiles_load_and_meet_the_schema() {
         "whole-starter.toml",
         starter.map(|line| line.trim_start_matches("# ").to_owned() + "\n").collect::<String>(),
     );
-    let whole = scrutineer::profile::load(scratch.path("whole-starter.toml").to_str().unwrap()).unwrap();
+    let whole =
+        scrutineer::internals::profile::load(scratch.path("whole-starter.toml").to_str().unwrap()).unwrap();
     assert_eq!((whole.buses.len(), whole.topics().len(), whole.scripts.len()), (1, 3, 1));
-    for (name, source) in scrutineer::profile::BUILT_IN {
-        scrutineer::profile::load(name).unwrap();
+    for (name, source) in scrutineer::internals::profile::BUILT_IN {
+        scrutineer::internals::profile::load(name).unwrap();
         scratch.write(&format!("{name}.toml"), source);
     }
     scratch.write("wrong.toml", AP4.replace("bitrate =", "bitrat ="));

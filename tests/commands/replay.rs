@@ -54,6 +54,40 @@ fn a_stall_that_catches_up_is_one_warning() {
     assert_eq!(scratch.report("replay lap/bag --profile ap4 --strict")["exit_code"], 16);
 }
 
+const REWRITE: &str = "
+from mcap.reader import make_reader
+from mcap.writer import Writer
+reader = make_reader(open('lap/bag/bag.mcap', 'rb'))
+summary = reader.get_summary()
+cut = summary.statistics.message_start_time + 12 * 10**9
+for name, lost, step in [('outage', 15 * 10**9, 0), ('step', 0, 15 * 10**9)]:
+    with open(name + '.mcap', 'wb') as file:
+        writer = Writer(file)
+        writer.start('ros2')
+        schemas = {s.id: writer.register_schema(s.name, s.encoding, s.data) for s in summary.schemas.values()}
+        ids = {c.id: writer.register_channel(c.topic, 'cdr', schemas[c.schema_id]) for c in summary.channels.values()}
+        for _, channel, message in reader.iter_messages():
+            at, data = message.log_time, bytearray(message.data)
+            if cut <= at < cut + lost:
+                continue
+            if at >= cut and step:
+                at += step
+                place = 8 if channel.topic == '/tf' else 4
+                if len(data) > 40:
+                    data[place:place + 4] = (int.from_bytes(data[place:place + 4], 'little') + 15).to_bytes(4, 'little')
+            writer.add_message(ids[channel.id], at, bytes(data), at)
+        writer.finish()";
+
+#[test]
+fn a_long_gap_is_an_error_if_the_kart_drove_on_and_a_warning_if_only_the_clock_moved() {
+    let scratch = Scratch::new();
+    scratch.run("simulate --seconds 40 -o lap");
+    scratch.python(REWRITE);
+    assert_eq!(roots(&scratch.report("replay outage.mcap --profile ap4")), [("ros:topics", "silent")]);
+    let stepped = scratch.report("replay step.mcap --profile ap4");
+    assert_eq!((roots(&stepped), &stepped["faults"][0]["kind"]), (vec![], &"clock_step".into()));
+}
+
 #[test]
 fn frames_of_two_buses_are_kept_apart() {
     let scratch = Scratch::new();

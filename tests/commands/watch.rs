@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use scrutineer::engine::{Engine, Mode, Settings};
-use scrutineer::sim::{self, Scenario, Sim};
-use scrutineer::watch::{Options, Watchdog};
+use scrutineer::internals::engine::{Engine, Mode, Settings};
+use scrutineer::internals::sim::{self, Scenario, Sim};
+use scrutineer::internals::watch::{Options, Watchdog};
 use serde_json::Value;
 
 use crate::run::{Scratch, assert_says, errors, ran, roots};
@@ -64,6 +64,32 @@ fn status_follows_the_watchdog_through_a_fault_a_stop_and_its_acknowledgement() 
     assert!(watchdog.0.wait().unwrap().success());
     assert!(!scratch.path("run/scrutineer.prom").exists());
     scratch.refusal("status");
+}
+
+#[test]
+fn a_resumed_watchdog_is_not_ready_until_a_sweep_has_passed() {
+    for fault in ["steering_stuck", "ecu_silent"] {
+        let scratch = Scratch::new();
+        assert_ne!(scratch.run(&format!("check --sim --fault {fault}")).code, 0);
+        let _watchdog = Running::start(&mut scratch.command("watch --sim --resume"));
+        eventually(|| scratch.run("status").code == 64);
+        assert_eq!(scratch.run("check --sim --skip steering").code, 0);
+        assert_eq!(scratch.run("status --wait 3").code, 64, "{fault}");
+        assert_eq!(scratch.run("check --sim").code, 0);
+        assert_eq!(scratch.run("status --wait 30").code, 0, "{fault}");
+    }
+}
+
+#[test]
+fn a_stop_outlives_a_killed_watchdog_until_it_is_acknowledged() {
+    let scratch = Scratch::new();
+    let killed = Running::start(&mut scratch.command("watch --sim --arm --resume --fault imu_nan@1"));
+    eventually(|| scratch.path("run/watch.sock.stop").exists());
+    drop(killed);
+    let _watchdog = Running::start(&mut scratch.command("watch --sim --arm --resume"));
+    assert_says(&scratch.run("status --wait 4").stdout, &["NOT READY", "STOPPED because of /imu"]);
+    assert_eq!((scratch.run("acknowledge").code, scratch.run("status --wait 30").code), (0, 0));
+    eventually(|| !scratch.path("run/watch.sock.stop").exists());
 }
 
 #[test]

@@ -5,13 +5,13 @@ use std::path::Path;
 use std::process::Command;
 use std::sync::Arc;
 
-use scrutineer::diagnosis::{Fault, Kind, Severity};
-use scrutineer::engine::Mode;
-use scrutineer::engine::replay::{Replay, Request};
-use scrutineer::profile::Stage;
-use scrutineer::report::html::{self, Recorder};
-use scrutineer::source::recording::write::BagWriter;
-use scrutineer::source::{Body, Event, RawMessage, Topic};
+use scrutineer::internals::diagnosis::{Fault, Kind, Severity};
+use scrutineer::internals::engine::Mode;
+use scrutineer::internals::engine::replay::{Replay, Request};
+use scrutineer::internals::profile::Stage;
+use scrutineer::internals::report::html::{self, Recorder};
+use scrutineer::internals::source::recording::write::BagWriter;
+use scrutineer::internals::source::{Body, Event, RawMessage, Topic};
 
 use crate::stand::{recording, scrutineer};
 

@@ -1,7 +1,7 @@
 //! Playing a recording.
 
-use scrutineer::dash::feed::{Feed, Player};
-use scrutineer::engine::replay::Request;
+use scrutineer::internals::dash::feed::{Feed, Player};
+use scrutineer::internals::engine::replay::Request;
 
 use crate::stand::{Stand, Text, recording};
 
@@ -20,7 +20,7 @@ fn it_jumps_from_fault_to_fault_and_shows_only_those_that_stand() {
     let request = Request {
         recording: folder.path().join("run/bag"),
         can_log: Some(folder.path().join("run/can.log")),
-        profile: Some(scrutineer::profile::load("ap4").unwrap()),
+        profile: Some(scrutineer::internals::profile::load("ap4").unwrap()),
         ..Request::default()
     };
     let mut stand = Stand::new(Player::open(request).unwrap());

@@ -8,10 +8,10 @@ use ratatui::Terminal;
 use ratatui::backend::TestBackend;
 use ratatui::buffer::Buffer;
 use ratatui::crossterm::event::KeyCode;
-use scrutineer::dash::feed::{Camera, Feed, News, Order, Simulated};
-use scrutineer::dash::{self, App, Look};
-use scrutineer::sim::{Scenario, Sim};
-use scrutineer::watch::telemetry::Panel;
+use scrutineer::internals::dash::feed::{Camera, Feed, News, Order, Simulated};
+use scrutineer::internals::dash::{self, App, Look};
+use scrutineer::internals::sim::{Scenario, Sim};
+use scrutineer::internals::watch::telemetry::Panel;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_scrutineer");
 pub const FULL: Look = Look { colour: true, unicode: true };

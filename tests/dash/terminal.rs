@@ -5,7 +5,7 @@ use std::process::{Child, Command, Stdio};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use scrutineer::dash::screen::Screen;
+use scrutineer::internals::dash::screen::Screen;
 
 use crate::stand::{BINARY, recording, scrutineer};
 use crate::tmux::{Tmux, eventually};

@@ -4,10 +4,10 @@ use std::time::{Duration, Instant};
 
 use ratatui::crossterm::event::KeyCode;
 use ratatui::style::Color;
-use scrutineer::dash::feed::{Feed, News};
-use scrutineer::dash::{App, Look};
-use scrutineer::watch::Snapshot;
-use scrutineer::watch::telemetry::Panel;
+use scrutineer::internals::dash::feed::{Feed, News};
+use scrutineer::internals::dash::{App, Look};
+use scrutineer::internals::watch::Snapshot;
+use scrutineer::internals::watch::telemetry::Panel;
 
 use crate::stand::{kart, kart_in, scrutineer};
 

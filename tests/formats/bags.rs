@@ -1,8 +1,9 @@
 use std::collections::BTreeMap;
 use std::fs;
+use std::io::Write;
 
-use scrutineer::signal::definition::Definition;
-use scrutineer::source::recording::{Format, Recording, identify};
+use scrutineer::internals::signal::definition::Definition;
+use scrutineer::internals::source::recording::{Format, Recording, identify};
 
 use crate::support::*;
 
@@ -89,6 +90,47 @@ fn the_folder_is_trusted_over_stale_metadata() {
     {
         assert_says(&warnings, warning);
     }
+}
+
+#[test]
+fn files_named_by_counter_and_date_are_one_bag_and_a_listed_compressed_file_beats_its_copy() {
+    let scratch = Scratch::new();
+    let [first, second] =
+        ["run_0.mcap", "run_1.mcap"].map(|name| fs::read(made_bag("split").join(name)).unwrap());
+    scratch.file("dated/0_lap_2026_05_04-12_30_00.mcap", &first);
+    scratch.file("dated/1_lap_2026_05_04-12_31_09.mcap", &second);
+    assert_eq!(replay(&scratch.path("dated"), None).0.len(), 520);
+
+    scratch.file("played/run_0.mcap", &first[..100]);
+    scratch.file("played/run_0.mcap.zstd", zstd::encode_all(&first[..], 1).unwrap());
+    scratch.file("played/metadata.yaml", "relative_file_paths:\n  - run_0.mcap.zstd\n");
+    assert_eq!(replay(&scratch.path("played"), None), replay(&made_bag("split/run_0.mcap"), None));
+}
+
+#[test]
+fn a_zstd_frame_that_runs_on_into_the_next_file_is_followed() {
+    let scratch = Scratch::new();
+    let database = fs::read(made_bag("db3/db3.db3")).unwrap();
+    let mut padded = database.clone();
+    padded.resize(database.len().next_multiple_of(128 << 10), 0);
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.write_all(&padded).and_then(|()| encoder.flush()).unwrap();
+    let first_bytes = encoder.get_ref().len();
+    encoder.write_all(&database).unwrap();
+    let packed = encoder.finish().unwrap();
+    scratch.file("bag/run_0.db3.zstd", &packed[..first_bytes]);
+    scratch.file("bag/run_1.db3.zstd", &packed[first_bytes..]);
+    let (events, warnings) = replay(&scratch.path("bag"), None);
+    assert_eq!((events.len(), &*warnings), (2 * MADE_MESSAGES, ""));
+}
+
+#[test]
+fn a_clock_that_stepped_back_is_named() {
+    let scratch = Scratch::new();
+    let path = scratch.file("bag.db3", fs::read(made_bag("db3/db3.db3")).unwrap());
+    let step = "UPDATE messages SET timestamp = timestamp - 3000000000 WHERE id > 700";
+    rusqlite::Connection::open(&path).unwrap().execute_batch(step).unwrap();
+    assert_says(&replay(&path, None).1, "clock went back by 3.0 s");
 }
 
 #[test]

@@ -1,9 +1,9 @@
 use std::sync::Arc;
 
-use scrutineer::signal::message::{self, Imu, Twist};
-use scrutineer::source::recording::Recording;
-use scrutineer::source::recording::write::BagWriter;
-use scrutineer::source::{Body, Event, Frame, FrameKind, Observation, RawMessage, Topic};
+use scrutineer::internals::signal::message::{self, Imu, Twist};
+use scrutineer::internals::source::recording::Recording;
+use scrutineer::internals::source::recording::write::BagWriter;
+use scrutineer::internals::source::{Body, Event, Frame, FrameKind, Observation, RawMessage, Topic};
 
 use crate::support::*;
 

@@ -1,8 +1,8 @@
 use std::io::Write;
 
-use scrutineer::source::recording::candump::{format_line, parse_line};
-use scrutineer::source::recording::{Format, Recording, identify};
-use scrutineer::source::{Body, FrameKind};
+use scrutineer::internals::source::recording::candump::{format_line, parse_line};
+use scrutineer::internals::source::recording::{Format, Recording, identify};
+use scrutineer::internals::source::{Body, FrameKind};
 
 use crate::support::*;
 
@@ -25,7 +25,7 @@ End TriggerBlock
 fn read(content: impl AsRef<[u8]>) -> (Vec<String>, String) {
     let scratch = Scratch::new();
     let (events, warnings) = replay(&scratch.file("log", content), None);
-    let line = |(event, frame): (&scrutineer::source::Event, _)| {
+    let line = |(event, frame): (&scrutineer::internals::source::Event, _)| {
         format_line(event.at_s, frame)[10..].replace(')', "")
     };
     (events.iter().zip(frames(&events)).map(line).collect(), warnings)

@@ -1,8 +1,8 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use scrutineer::signal::dbc::{Dbc, Message};
-use scrutineer::text;
+use scrutineer::internals::signal::dbc::{Dbc, Message};
+use scrutineer::internals::text;
 
 use crate::support::{assert_says, bytes, files, peer, shared};
 

@@ -1,8 +1,8 @@
 use std::collections::BTreeMap;
 
-use scrutineer::signal::definition::{Definition, standard};
-use scrutineer::signal::message::{self, AckermannDriveStamped};
-use scrutineer::source::Topic;
+use scrutineer::internals::signal::definition::{Definition, standard};
+use scrutineer::internals::signal::message::{self, AckermannDriveStamped};
+use scrutineer::internals::source::Topic;
 
 use crate::support::{assert_says, bytes, peer, topic};
 

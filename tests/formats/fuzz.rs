@@ -6,11 +6,11 @@ use std::path::Path;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use scrutineer::signal::dbc::Dbc;
-use scrutineer::signal::definition::Definition;
-use scrutineer::signal::message::{self, Message};
-use scrutineer::source::recording::Recording;
-use scrutineer::text::{self, Table};
+use scrutineer::internals::signal::dbc::Dbc;
+use scrutineer::internals::signal::definition::Definition;
+use scrutineer::internals::signal::message::{self, Message};
+use scrutineer::internals::source::recording::Recording;
+use scrutineer::internals::text::{self, Table};
 use scrutineer_protocol::{
     Channel, Decoder, Publication, Report, Request, Sample, greeted_version, greeting,
 };

@@ -2,10 +2,10 @@
 
 use std::fs;
 
-use scrutineer::signal::dbc::Dbc;
-use scrutineer::signal::definition::Definition;
-use scrutineer::signal::message::{self, Message};
-use scrutineer::text::{self, Table};
+use scrutineer::internals::signal::dbc::Dbc;
+use scrutineer::internals::signal::definition::Definition;
+use scrutineer::internals::signal::message::{self, Message};
+use scrutineer::internals::text::{self, Table};
 
 use crate::support::*;
 

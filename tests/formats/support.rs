@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{Arc, OnceLock};
 
-use scrutineer::source::recording::Recording;
-use scrutineer::source::{Body, Event, Frame, RawMessage, Topic};
+use scrutineer::internals::source::recording::Recording;
+use scrutineer::internals::source::{Body, Event, Frame, RawMessage, Topic};
 use serde_json::Value;
 use tempfile::TempDir;
 

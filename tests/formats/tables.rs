@@ -1,4 +1,4 @@
-use scrutineer::text::Table;
+use scrutineer::internals::text::Table;
 
 use crate::support::{assert_says, shared};
 

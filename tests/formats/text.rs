@@ -1,4 +1,4 @@
-use scrutineer::text::{self, Lines, MAX_LINE_BYTES, Tally};
+use scrutineer::internals::text::{self, Lines, MAX_LINE_BYTES, Tally};
 
 use crate::support::{assert_says, utf16};
 

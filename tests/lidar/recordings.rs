@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use scrutineer::localize::statistics::{mean, rms};
+use scrutineer::internals::localize::statistics::{mean, rms};
 use tempfile::tempdir;
 
 use crate::support::{NavMap, json, number, run, shared, succeed};
@@ -24,10 +24,12 @@ fn an_ordinary_lap_gives_a_true_path_and_the_wheel_scale() {
         assert!(number(&summary["closures"]) >= 2.0);
 
         succeed(folder, &["calibrate", "drive", &bag, "--profile", "ap4", "-o", "calibration.toml"]);
-        let calibration = scrutineer::localize::Calibration::load(&folder.join("calibration.toml")).unwrap();
-        for scale in
-            [number(&summary["wheel_scale"]), calibration.value(scrutineer::localize::Quantity::WheelScale)]
-        {
+        let calibration =
+            scrutineer::internals::localize::Calibration::load(&folder.join("calibration.toml")).unwrap();
+        for scale in [
+            number(&summary["wheel_scale"]),
+            calibration.value(scrutineer::internals::localize::Quantity::WheelScale),
+        ] {
             assert!((scale / number(&facts["wheel_scale"]) - 1.0).abs() < 0.01, "{scale}");
         }
     }

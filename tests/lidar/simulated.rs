@@ -4,13 +4,13 @@ use std::f64::consts::PI;
 use std::sync::{Arc, LazyLock};
 
 use nalgebra::{Isometry3, UnitQuaternion};
-use scrutineer::localize::lidar::{Mapping, Trail, is_needed};
-use scrutineer::localize::recorded::Recorded;
-use scrutineer::localize::statistics::rms;
-use scrutineer::signal::message::LaserScan;
-use scrutineer::signal::reading::Value;
-use scrutineer::sim::{self, Scenario, Sim};
-use scrutineer::source::{Event, Vehicle};
+use scrutineer::internals::localize::lidar::{Mapping, Trail, is_needed};
+use scrutineer::internals::localize::recorded::Recorded;
+use scrutineer::internals::localize::statistics::rms;
+use scrutineer::internals::signal::message::LaserScan;
+use scrutineer::internals::signal::reading::Value;
+use scrutineer::internals::sim::{self, Scenario, Sim};
+use scrutineer::internals::source::{Event, Vehicle};
 
 struct Drive {
     events: Vec<Event>,

@@ -1,9 +1,8 @@
 //! Scan matching in the watchdog, on the simulated kart.
 
-use scrutineer::diagnosis::{Fault, Kind};
-use scrutineer::engine::{Engine, Mode, Settings};
-use scrutineer::profile::Stage;
-use scrutineer::sim::{self, Manoeuvre, Scenario, Sim, SimFault, trial};
+use scrutineer::internals::diagnosis::{Fault, Kind};
+use scrutineer::internals::engine::{Engine, Mode, Settings};
+use scrutineer::internals::sim::{self, Manoeuvre, Scenario, Sim, SimFault, trial};
 
 fn watch(manoeuvre: Manoeuvre, seed: u64, faults: &[&str], seconds: f64) -> Vec<Fault> {
     let faults = faults.iter().map(|fault| fault.parse().unwrap()).collect();

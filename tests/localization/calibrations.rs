@@ -1,11 +1,11 @@
 //! The five calibrations, against published values and known imperfections.
 
 use nalgebra::{UnitQuaternion, Vector3};
-use scrutineer::localize::calibrate::{drive, mount, noise};
-use scrutineer::localize::method::{Options, localize};
-use scrutineer::localize::{Calibration, Quantity};
-use scrutineer::signal::reading::Value;
-use scrutineer::sim::{Manoeuvre, Scenario};
+use scrutineer::internals::localize::calibrate::{drive, mount, noise};
+use scrutineer::internals::localize::method::{Options, localize};
+use scrutineer::internals::localize::{Calibration, Quantity};
+use scrutineer::internals::signal::reading::Value;
+use scrutineer::internals::sim::{Manoeuvre, Scenario};
 
 use crate::support::{self, Desk, assert_near, rmse_m, shared, simulate};
 

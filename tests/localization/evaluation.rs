@@ -3,9 +3,9 @@
 use std::f64::consts::TAU;
 
 use nalgebra::{Isometry2, Isometry3, Vector3};
-use scrutineer::localize::Trajectory;
-use scrutineer::localize::eval::yaw_weight_m;
-use scrutineer::localize::trajectory::spatial;
+use scrutineer::internals::localize::Trajectory;
+use scrutineer::internals::localize::eval::yaw_weight_m;
+use scrutineer::internals::localize::trajectory::spatial;
 
 use crate::support::*;
 

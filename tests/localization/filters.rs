@@ -1,13 +1,13 @@
 //! The five methods: against exact answers, published results, an independent filter, and their own stated uncertainty.
 
 use nalgebra::{Isometry2, Vector3};
-use scrutineer::localize::method::{self, Method, Options, localize};
-use scrutineer::localize::motion::arc;
-use scrutineer::localize::statistics::mean;
-use scrutineer::localize::{Reference, Sensor, Trajectory};
-use scrutineer::signal::reading::{ImuReading, Reading, Value, WheelReading, planar};
-use scrutineer::sim::{Scenario, SimFault};
-use scrutineer::text::Table;
+use scrutineer::internals::localize::method::{self, Method, Options, localize};
+use scrutineer::internals::localize::motion::arc;
+use scrutineer::internals::localize::statistics::mean;
+use scrutineer::internals::localize::{Reference, Sensor, Trajectory};
+use scrutineer::internals::signal::reading::{ImuReading, Reading, Value, WheelReading, planar};
+use scrutineer::internals::sim::{Scenario, SimFault};
+use scrutineer::internals::text::Table;
 
 use crate::support::*;
 
@@ -106,7 +106,7 @@ fn on_the_wifibot_runs_the_reference_is_no_worse_than_dead_reckoning_and_never_s
 /// At the end of each of `parts` spans, gives the normalised squared error of the pose, and of its worst axis alone.
 fn nees(seed: u64, part_s: f64, parts: usize) -> Vec<(f64, f64)> {
     const STEP_S: f64 = 0.1;
-    let (mut noise, mut profile) = (noise(seed), scrutineer::sim::profile());
+    let (mut noise, mut profile) = (noise(seed), scrutineer::internals::sim::profile());
     profile.wheels.each.retain(|wheel| !wheel.front);
     let (wheel_scale, track_m, imbalance) = (1.0 + noise(0.03), 0.73 * (1.0 + noise(0.015)), noise(0.004));
     let (mut bias_rps, gyro_scale) = (noise(0.01), 1.0 + noise(0.01));

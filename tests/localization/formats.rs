@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use scrutineer::localize::Calibration;
-use scrutineer::localize::ekf::Config;
-use scrutineer::signal::message;
-use scrutineer::source::recording::write::BagWriter;
-use scrutineer::source::{Body, Event, RawMessage, Topic};
+use scrutineer::internals::localize::Calibration;
+use scrutineer::internals::localize::ekf::Config;
+use scrutineer::internals::signal::message;
+use scrutineer::internals::source::recording::write::BagWriter;
+use scrutineer::internals::source::{Body, Event, RawMessage, Topic};
 
 use crate::support::*;
 

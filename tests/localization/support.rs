@@ -6,12 +6,12 @@ use nalgebra::Isometry2;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
-use scrutineer::localize::Trajectory;
-use scrutineer::localize::eval::{Align, Options, evaluate};
-use scrutineer::localize::motion::arc;
-use scrutineer::localize::recorded::{Recorded, is_motion};
-use scrutineer::sim::{self, Imperfections, Scenario, Sim};
-use scrutineer::source::Vehicle;
+use scrutineer::internals::localize::Trajectory;
+use scrutineer::internals::localize::eval::{Align, Options, evaluate};
+use scrutineer::internals::localize::motion::arc;
+use scrutineer::internals::localize::recorded::{Recorded, is_motion};
+use scrutineer::internals::sim::{self, Imperfections, Scenario, Sim};
+use scrutineer::internals::source::Vehicle;
 use serde_json::Value;
 use tempfile::TempDir;
 

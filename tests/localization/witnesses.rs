@@ -1,12 +1,12 @@
 //! The monitors that rest on the reference, on recordings and on vehicles with fewer witnesses than the AP4.
 
-use scrutineer::diagnosis::{Fault, Kind};
-use scrutineer::engine::{Engine, Mode, Settings};
-use scrutineer::localize::Calibration;
-use scrutineer::profile::{Profile, Stage};
-use scrutineer::signal::message::{self, Imu, Path, TfMessage};
-use scrutineer::sim::{self, Scenario, Sim};
-use scrutineer::source::{Body, Vehicle};
+use scrutineer::internals::diagnosis::{Fault, Kind};
+use scrutineer::internals::engine::{Engine, Mode, Settings};
+use scrutineer::internals::localize::Calibration;
+use scrutineer::internals::profile::{Profile, Stage};
+use scrutineer::internals::signal::message::{self, Imu, Path, TfMessage};
+use scrutineer::internals::sim::{self, Scenario, Sim};
+use scrutineer::internals::source::{Body, Vehicle};
 use serde_json::Value;
 
 use crate::support::*;

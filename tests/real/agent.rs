@@ -180,6 +180,30 @@ fn publishes_any_installed_type_and_does_not_hear_itself() {
 }
 
 #[test]
+fn its_own_messages_cost_none_of_another_publishers() {
+    let scene = Scene::new();
+    let (mut agent, mut other) = (Agent::start(&scene), Agent::start(&scene));
+    agent.subscribe("/say", Some("std_msgs/msg/String"));
+    agent.hear_until(|agent| {
+        other.ask(Request::Publish(saying("hello")));
+        !agent.samples.is_empty()
+    });
+    let count = |agent: &Agent, word| {
+        agent.samples.iter().filter(|sample| sample.cdr.starts_with(&saying(word).cdr)).count()
+    };
+    for _ in 0..50 {
+        agent.ask(Request::Publish(saying("mine")));
+        other.ask(Request::Publish(saying("theirs")));
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    agent.hear_until(|agent| {
+        other.ask(Request::Publish(saying("done")));
+        count(agent, "done") > 0
+    });
+    assert_eq!((count(&agent, "theirs"), count(&agent, "mine")), (50, 0));
+}
+
+#[test]
 fn says_its_farewell_however_scrutineer_goes_and_only_if_armed() {
     let scene = Scene::new();
     let _talker = talker(&scene);

@@ -15,6 +15,7 @@ fn builds_and_starts_only_what_is_needed_and_survives_a_failed_build() {
     // The folder names the project, and with it the image.
     let write = |file: &str, text: &str| scene.write(&format!("{name}/{file}"), text);
     write("compose.yaml", &format!("services:\n  ros2: {service}\n"));
+    write("compose.override.yaml", "services: { ros2: { environment: [PLACE=track] } }");
     write("Dockerfile", &dockerfile);
     Profile::ap4(&scene)
         .with(&format!(
@@ -27,6 +28,7 @@ fn builds_and_starts_only_what_is_needed_and_survives_a_failed_build() {
     write("payload", "first");
     scene.check("--only docker").is("4 docker:4");
     assert_eq!(bring_up().is("0").bring_up(), "build:done start:done");
+    assert_eq!(docker(&["exec", name, "printenv", "PLACE"]), "track");
 
     let started = container.inspect("State.StartedAt");
     write("notes", "nothing copies this");
@@ -42,4 +44,7 @@ fn builds_and_starts_only_what_is_needed_and_survives_a_failed_build() {
     write("Dockerfile", &format!("{dockerfile}COPY not-downloaded /\n"));
     assert_eq!(bring_up().is("0").says("build_failed").bring_up(), "build:kept_old_image start:done");
     assert_eq!(docker(&["exec", name, "cat", "/payload"]), "second");
+
+    write("compose.yaml", "services: [");
+    bring_up().is("0").says("warn build_failed").says("runs as it did before");
 }

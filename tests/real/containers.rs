@@ -30,8 +30,8 @@ fn each_state_of_a_container_has_its_code_and_blocks_ros() {
     wait_until("it has restarted", || container.inspect("RestartCount").parse::<u32>().unwrap() >= 3);
     check().is("4 docker:16 ros:blocked").says("crashed");
 
-    container.run("--health-cmd=false --health-interval=200ms --health-retries=1", "sleep 600");
-    wait_until("it is unhealthy", || container.inspect("State.Health.Status") == "unhealthy");
+    // The check begins before Docker has a verdict.
+    container.run("--health-cmd=false --health-interval=2s --health-retries=1", "sleep 600");
     check().is("4 docker:16 ros:blocked");
 
     container.run("", "sleep 600");

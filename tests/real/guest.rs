@@ -8,6 +8,7 @@ const SLOW_BUS: &str = "[[can]]
     interface = 'can0'
     bitrate = 1_000_000
     txqueuelen = 1000
+    restart_ms = 100
     dbc = 'ap4.dbc'
     frame = [
       { id = 0x5DC, sender = 'speed sensor unit', period_ms = 200 },
@@ -34,12 +35,14 @@ fn socketcan_netlink_all_stages_and_systemd() {
 
 fn the_link_is_judged_and_raised(guest: &mut Guest) {
     guest.check(CAN).is("1 can:1 ecu:blocked").says("link_down");
-    guest.run("ip link set can0 up type can bitrate 500000");
-    guest.check(CAN).is("1 can:2 ecu:blocked").says("500000");
+    guest.run("ip link set can0 up type can bitrate 500000 listen-only on");
+    guest.check(CAN).is("1 can:2 ecu:blocked").says("500000").says("cannot_send");
     assert_eq!(guest.check("--only can --bring-up").is("0").bring_up(), "link:done");
     let link = guest.run("ip -details link show can0");
     assert!(
-        ["state UP", "bitrate 1000000", "qlen 1000"].iter().all(|setting| link.contains(setting)),
+        ["state UP", "bitrate 1000000", "qlen 1000", "restart-ms 100"]
+            .iter()
+            .all(|setting| link.contains(setting)),
         "{link}"
     );
     assert_eq!(guest.check("--only can --bring-up").is("0").bring_up(), "link:not_needed");

@@ -1,12 +1,12 @@
 //! What the watchdog does about an error, armed and unarmed.
 
-use scrutineer::diagnosis::Kind;
-use scrutineer::engine::Mode;
-use scrutineer::profile::{Profile, Stage};
-use scrutineer::sim;
-use scrutineer::source::Action;
-use scrutineer::watch::socket::{Command, Reply};
-use scrutineer::watch::{Happening, Options, State, Watchdog};
+use scrutineer::internals::diagnosis::Kind;
+use scrutineer::internals::engine::Mode;
+use scrutineer::internals::profile::{Profile, Stage};
+use scrutineer::internals::sim;
+use scrutineer::internals::source::Action;
+use scrutineer::internals::watch::socket::{Command, Reply};
+use scrutineer::internals::watch::{Happening, Options, State, Watchdog};
 
 use crate::rig::{Rig, ap4_with, engine_for};
 
@@ -80,6 +80,16 @@ fn the_idle_frame_is_sent_only_while_the_hwis_own_have_ceased() {
         ),
         sent_s
     );
+}
+
+#[test]
+fn no_frame_is_queued_on_a_bus_that_is_cut_off_or_has_only_just_returned() {
+    for fault in ["can_down@8..12", "can_bus_off@8..12"] {
+        let rig = Rig::driving(1, &[fault]);
+        run_until(&mut watchdog(&sim::profile(), &rig, true), 16.0);
+        assert!(!rig.published(STOP_TOPIC).is_empty());
+        assert_eq!(frames_sent_s(&rig), [0.0; 0], "{fault}");
+    }
 }
 
 #[test]

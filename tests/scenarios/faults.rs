@@ -1,8 +1,8 @@
 //! Each fault of a driving kart is the first root cause, on its subject, within its deadline.
 
-use scrutineer::diagnosis::{Kind, Severity};
-use scrutineer::sim::{Scenario, SimFault, trial};
-use scrutineer::source::{Body, Observation, Vehicle};
+use scrutineer::internals::diagnosis::{Kind, Severity};
+use scrutineer::internals::sim::{Scenario, SimFault, trial};
+use scrutineer::internals::source::{Body, Observation, Vehicle};
 
 use crate::rig::{Rig, root_errors, seeds, topic_of, watcher};
 

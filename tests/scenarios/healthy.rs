@@ -1,7 +1,7 @@
 //! A healthy kart raises no error.
 
 use clap::ValueEnum;
-use scrutineer::sim::{Manoeuvre, Scenario, Sim};
+use scrutineer::internals::sim::{Manoeuvre, Scenario, Sim};
 
 use crate::rig::{Rig, watcher};
 

@@ -3,12 +3,12 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use scrutineer::diagnosis::Fault;
-use scrutineer::engine::{Engine, Mode, Settings};
-use scrutineer::profile::{Profile, Stage};
-use scrutineer::report::Report;
-use scrutineer::sim::{self, Injection, Scenario, Sim};
-use scrutineer::source::{Action, Body, Event, Vehicle};
+use scrutineer::internals::diagnosis::Fault;
+use scrutineer::internals::engine::{Engine, Mode, Settings};
+use scrutineer::internals::profile::{Profile, Stage};
+use scrutineer::internals::report::Report;
+use scrutineer::internals::sim::{self, Injection, Scenario, Sim};
+use scrutineer::internals::source::{Action, Body, Event, Vehicle};
 
 #[derive(Clone)]
 pub struct Rig {
@@ -129,8 +129,10 @@ pub fn watcher() -> Engine {
 /// The AP4's profile, with more TOML at its end.
 pub fn ap4_with(more: &str) -> Profile {
     let source = format!("{}\n{more}", include_str!("../../checks/ap4.toml"));
-    scrutineer::profile::parse(&source, "test", |_, _| Ok(include_str!("../../checks/ap4.dbc").into()))
-        .unwrap()
+    scrutineer::internals::profile::parse(&source, "test", |_, _| {
+        Ok(include_str!("../../checks/ap4.dbc").into())
+    })
+    .unwrap()
 }
 
 pub fn root_errors(faults: &[Fault]) -> Vec<&Fault> {

@@ -1,8 +1,8 @@
 //! The profile's own rules, on DBC signals and on message fields.
 
-use scrutineer::diagnosis::{Kind, Severity};
-use scrutineer::engine::Mode;
-use scrutineer::profile::Stage;
+use scrutineer::internals::diagnosis::{Kind, Severity};
+use scrutineer::internals::engine::Mode;
+use scrutineer::internals::profile::Stage;
 
 use crate::rig::{Rig, ap4_with, engine_for};
 
@@ -55,4 +55,14 @@ fn a_rule_can_be_patient_and_a_mere_warning() {
 fn a_field_that_the_message_lacks_is_an_error_not_a_pass() {
     let fault = first_fault("signal = \"/cmd_vel.linear.q\"\nmax = 1").unwrap();
     assert_eq!((fault.0, fault.2), (Kind::Unreadable, Severity::Error));
+}
+
+#[test]
+fn a_rule_on_a_topic_that_nobody_publishes_does_not_pass() {
+    let rule = "signal = \"/battery_state.voltage\"\nmin = 11";
+    let mut engine = engine_for(&ap4_with(&format!("[[rule]]\n{rule}")), Mode::Check, &Stage::ALL);
+    engine.request_sweep();
+    assert_eq!(Rig::standing(1, &[]).finish(engine).exit_code, 32);
+    let fault = first_fault(&format!("{rule}\noptional = true")).unwrap();
+    assert_eq!((fault.0, &*fault.1, fault.2), (Kind::TopicMissing, "/battery_state", Severity::Warn));
 }

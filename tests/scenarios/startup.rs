@@ -1,12 +1,12 @@
 //! The startup check: verdicts, codes, blocking and waiting.
 
-use scrutineer::diagnosis::{Kind, Severity};
-use scrutineer::engine::{Engine, Mode, Settings};
-use scrutineer::monitor::Patience;
-use scrutineer::profile::Stage::{self, *};
-use scrutineer::report::{Report, Status};
-use scrutineer::sim::{self, SimFault};
-use scrutineer::source::{Body, Observation};
+use scrutineer::internals::diagnosis::{Kind, Severity};
+use scrutineer::internals::engine::{Engine, Mode, Settings};
+use scrutineer::internals::monitor::Patience;
+use scrutineer::internals::profile::Stage::{self, *};
+use scrutineer::internals::report::{Report, Status};
+use scrutineer::internals::sim::{self, SimFault};
+use scrutineer::internals::source::{Body, Observation};
 
 use crate::rig::{Rig, ap4_with, engine_for, root_errors, seeds, topic_of};
 

@@ -1,11 +1,11 @@
 //! The sweep moves real parts: when it may, what it sends, and how it ends.
 
-use scrutineer::diagnosis::Kind;
-use scrutineer::engine::Mode;
-use scrutineer::profile::{CommandType, Stage};
-use scrutineer::signal::message::{self, AckermannDriveStamped, Twist, TwistStamped};
-use scrutineer::sim;
-use scrutineer::source::{Action, Body};
+use scrutineer::internals::diagnosis::Kind;
+use scrutineer::internals::engine::Mode;
+use scrutineer::internals::profile::{CommandType, Stage};
+use scrutineer::internals::signal::message::{self, AckermannDriveStamped, Twist, TwistStamped};
+use scrutineer::internals::sim;
+use scrutineer::internals::source::{Action, Body};
 
 use crate::rig::{Rig, engine_for, root_errors, seeds, topic_of};
 

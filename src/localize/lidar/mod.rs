@@ -17,8 +17,7 @@ mod tracker;
 mod trail;
 
 pub use aloft::Aloft;
-pub use cloud::{Cloud, Rig, is_repeat};
-pub use pass::TimedScan;
+pub use cloud::{Rig, is_repeat};
 pub use recorded::{Mapping, is_needed};
 pub use rigging::WheelScale;
 pub use survey::Survey;

@@ -44,8 +44,6 @@ const MOST_SCALE_DEVIATION: f64 = 0.02;
 pub struct WheelScale {
     pub value: f64,
     pub deviation: f64,
-    /// The distance on which it rests.
-    pub over_m: f64,
 }
 
 /// Settles what can only be found by trying: which way up and round the sensor is, and how it sweeps.
@@ -231,7 +229,7 @@ pub fn wheel_scale(steps: &[Step], seed: &Trail) -> Option<WheelScale> {
     let squares_m2: f64 = pairs.iter().map(|(seeded_m, seen_m)| (seeded_m - value * seen_m).powi(2)).sum();
     let deviation = squares_m2.sqrt() / over_m;
     let is_shown = pairs.len() >= LEAST_STRIDES && deviation < MOST_SCALE_DEVIATION * value;
-    is_shown.then_some(WheelScale { value, deviation, over_m })
+    is_shown.then_some(WheelScale { value, deviation })
 }
 
 struct Regression {

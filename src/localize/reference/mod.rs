@@ -154,10 +154,6 @@ impl Reference {
         self.filter.state.mean[state::WHEEL_SCALE]
     }
 
-    pub fn gyro_bias_rps(&self) -> f64 {
-        self.filter.state.mean[state::GYRO_BIAS]
-    }
-
     pub fn steering(&self) -> SteeringModel {
         self.filter.steering()
     }

@@ -17,6 +17,7 @@ use self::inputs::Inputs;
 use self::service::Service;
 use super::{docker, process};
 use crate::profile::Container;
+use crate::report::store;
 use crate::source::observation::BringUpOutcome;
 
 /// Compose v1 is a Python program, and slow to start from an SD card.
@@ -51,7 +52,9 @@ impl<'a> Compose<'a> {
         fs::metadata(file).with_context(|| format!("cannot read {}", file.display()))?;
         let folder = file.parent().unwrap_or(Path::new("/")).to_owned();
         let mut argv = program().await?;
-        argv.extend(["-f".into(), file.display().to_string()]);
+        for file in std::iter::once(file.to_owned()).chain(override_of(file)) {
+            argv.extend(["-f".into(), file.display().to_string()]);
+        }
         let config = process::run_quoting(
             process::command(&argv)?.arg("config").current_dir(&folder),
             QUERY_TIMEOUT,
@@ -85,8 +88,8 @@ impl<'a> Compose<'a> {
             image_id: image.and_then(|image| image.id),
             inputs: inputs.digest,
         };
-        if let Err(error) = save(&record, &record_file) {
-            tracing::warn!("cannot write {}: {error:#}", record_file.display());
+        if let Err(error) = store::write_atomically(&record_file, &serde_json::to_vec(&record)?, false) {
+            tracing::warn!("{error:#}");
         }
         Ok(outcome)
     }
@@ -117,6 +120,15 @@ fn described(error: bollard::errors::Error) -> anyhow::Error {
     anyhow!(docker::describe(&error))
 }
 
+/// The file that a plain `docker compose up` merges into this one, and that naming a file would leave out.
+fn override_of(file: &Path) -> Option<PathBuf> {
+    file.file_stem().filter(|&stem| stem == "compose" || stem == "docker-compose")?;
+    ["override.yml", "override.yaml"]
+        .into_iter()
+        .map(|ending| file.with_extension(ending))
+        .find(|path| path.exists())
+}
+
 async fn program() -> Result<Vec<String>> {
     let v2 = vec!["docker".to_owned(), "compose".to_owned()];
     let has_v2 = process::run(process::command(&v2)?.arg("version"), QUERY_TIMEOUT).await.is_ok();
@@ -135,13 +147,4 @@ fn is_current(image: &ImageInspect, inputs: &Inputs, record_file: &Path) -> bool
             .and_then(docker::unix_s)
             .is_some_and(|built_s| built_s >= inputs.newest_s),
     }
-}
-
-fn save(record: &BuildRecord, file: &Path) -> Result<()> {
-    let folder = file.parent().context("it has no folder")?;
-    fs::create_dir_all(folder)?;
-    let mut draft = tempfile::NamedTempFile::new_in(folder)?;
-    serde_json::to_writer(&mut draft, record)?;
-    draft.persist(file)?;
-    Ok(())
 }

@@ -71,12 +71,6 @@ impl Dbc {
     }
 }
 
-impl Signal {
-    pub fn bits(&self) -> u32 {
-        self.layout.bits
-    }
-}
-
 impl Message {
     pub fn signal_index(&self, name: &str) -> Option<usize> {
         self.signals.iter().position(|signal| signal.name == name)

@@ -11,24 +11,31 @@ use super::feed::Feed;
 use super::socket::BusSocket;
 use super::tasks::Tasks;
 use crate::probe::link;
-use crate::profile::Bus;
+use crate::profile::{Bus, Profile};
 use crate::source::Observation;
 use crate::source::observation::{BringUpOutcome, BringUpStep, Link, LinkState};
 
 /// Short enough to name a dropped link before its frames are missed.
 pub const LINK_PERIOD: Duration = Duration::from_millis(200);
 
-pub fn start(bus: &Bus, bring_up: bool, feed: &Feed, tasks: &Tasks) -> Result<Arc<BusSocket>> {
+pub fn start(
+    profile: &Profile,
+    bus: &Bus,
+    bring_up: bool,
+    feed: &Feed,
+    tasks: &Tasks,
+) -> Result<Arc<BusSocket>> {
     let socket = Arc::new(BusSocket::new(&bus.interface));
     let (listener, frames) = (socket.clone(), feed.clone());
     tasks.spawn("frames", async move || listener.listen(&frames).await)?;
 
     let step = bring_up.then(|| feed.begin(BringUpStep::Link, &bus.interface));
+    let must_send = profile.sends_on(bus);
     let (bus, counted, feed) = (bus.clone(), socket.clone(), feed.clone());
     tasks.spawn("link", async move || {
         if let Some(step) = step {
             let outcome = |changed| if changed { BringUpOutcome::Done } else { BringUpOutcome::NotNeeded };
-            step.end(link::bring_up(&bus).map(outcome));
+            step.end(link::bring_up(&bus, must_send).map(outcome));
         }
         loop {
             feed.observe(Observation::Link { bus: bus.interface.clone(), link: look(&counted) });

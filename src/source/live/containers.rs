@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 use bollard::errors::Error;
@@ -22,6 +22,10 @@ use crate::source::observation::{BringUpStep, Daemon};
 
 const PERIOD: Duration = Duration::from_secs(1);
 const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
+/// Two timeouts closer than this are a daemon that hangs.
+const TIMEOUTS_APART: Duration = Duration::from_secs(10);
+/// At boot the daemon may be slow, and nothing would start the container later.
+const BRING_UP_RETRIES: usize = 4;
 
 /// The names of the containers whose bring-up has not ended.
 pub type ComingUp = watch::Receiver<BTreeSet<String>>;
@@ -49,9 +53,15 @@ pub fn start(containers: &[Container], options: &Options, feed: &Feed, tasks: &T
     if !containers.is_empty() {
         let (containers, mut coming_up, feed) = (containers.to_vec(), coming_up.clone(), feed.clone());
         tasks.spawn("docker", async move || {
+            let mut timed_out: Option<Instant> = None;
             loop {
                 let Err(error) = follow(&containers, &mut coming_up, &feed).await;
-                feed.observe(Observation::Daemon(docker::failed_daemon(&error)));
+                // A busy SD card can delay one answer, and that must not stop a vehicle.
+                let is_lone_timeout = matches!(error, Error::RequestTimeoutError)
+                    && timed_out.replace(Instant::now()).is_none_or(|then| then.elapsed() > TIMEOUTS_APART);
+                if !is_lone_timeout {
+                    feed.observe(Observation::Daemon(docker::failed_daemon(&error)));
+                }
                 sleep(RECONNECT_PAUSE).await;
             }
         })?;
@@ -60,7 +70,13 @@ pub fn start(containers: &[Container], options: &Options, feed: &Feed, tasks: &T
 }
 
 async fn bring_up(container: &Container, file: &Path, build: Step, state_dir: &Path, feed: &Feed) {
-    let docker = match docker::connect().await {
+    let mut connected = docker::connect().await;
+    for _ in 0..BRING_UP_RETRIES {
+        if matches!(connected, Err(Error::RequestTimeoutError)) {
+            connected = docker::connect().await;
+        }
+    }
+    let docker = match connected {
         Ok(docker) => docker,
         Err(error) => return build.end(Err(anyhow!(docker::describe(&error)))),
     };

@@ -71,7 +71,7 @@ impl Live {
                 can_command::start(command, &profile.buses, feed, tasks)?;
             } else {
                 let bring_up = options.bring_up && needs(&[Stage::Can]);
-                let sockets = profile.buses.iter().map(|bus| bus::start(bus, bring_up, feed, tasks));
+                let sockets = profile.buses.iter().map(|bus| bus::start(profile, bus, bring_up, feed, tasks));
                 live.sockets = sockets.collect::<Result<_>>()?;
             }
         }

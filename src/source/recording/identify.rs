@@ -95,7 +95,10 @@ pub(super) fn is_packed(magic: &[u8]) -> bool {
 }
 
 /// The content of a file that may be compressed as a whole.
-pub(super) fn unpacked(file: File, magic: &[u8]) -> std::io::Result<Box<dyn Read + Send>> {
+pub(super) fn unpacked(
+    file: impl Read + Send + 'static,
+    magic: &[u8],
+) -> std::io::Result<Box<dyn Read + Send>> {
     Ok(if magic.starts_with(ZSTD_MAGIC) {
         Box::new(zstd::Decoder::new(file)?)
     } else if magic.starts_with(GZIP_MAGIC) {

@@ -150,10 +150,12 @@ impl Iterator for Recording {
         let Record { nanos, body } = self.next_record()?;
         let step_nanos = nanos - self.latest_nanos;
         let at_s = seconds(self.elapsed_nanos);
+        // Under simulation time, what comes before the first /clock is recorded at zero.
+        let is_first_tick = self.latest_nanos == 0 && step_nanos > NANOS_PER_SECOND && self.can.is_none();
         if step_nanos < 0 {
             let detail = format_args!("{:.3} s late at {at_s:.3} s", seconds(-step_nanos));
             self.tally.count("a record was too far out of order to be put in its place", detail);
-        } else if step_nanos > MAX_GAP_NANOS {
+        } else if step_nanos > MAX_GAP_NANOS || is_first_tick {
             let detail = format_args!("by {:.0} s at {at_s:.3} s", seconds(step_nanos));
             self.tally.count("the clock jumped ahead, and the gap was closed", detail);
         } else {

@@ -26,8 +26,8 @@ use crate::source::{Action, Observation, Publication};
 const RESTART_PAUSE: Duration = Duration::from_millis(500);
 /// Installing the agent takes somebody minutes.
 const UNUSABLE_PAUSE: Duration = Duration::from_secs(3);
-/// The agent gives up its farewell after 3 s.
-const FAREWELL_TIME: Duration = Duration::from_millis(3500);
+/// The agent gives up its farewell after 5 s.
+const FAREWELL_TIME: Duration = Duration::from_millis(5500);
 /// Some seconds of requests. The agent's thread never stops taking them for long.
 const QUEUE_LENGTH: usize = 1024;
 

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use anyhow::{Result, bail, ensure};
 use zstd::zstd_safe::{self, DCtx, ResetDirective};
 
+use super::steps::Steps;
 use crate::signal::message;
 use crate::source::recording::identify::{ROS1_ADVICE, ZSTD_MAGIC};
 use crate::source::recording::limits::*;
@@ -57,6 +58,7 @@ pub(super) struct Catalogue {
     pub notes: BTreeMap<String, String>,
     pub has_frames: bool,
     pub tally: Tally,
+    pub steps: Steps,
     /// The name of the file that is being read.
     pub file: String,
     /// The chunk that is being read, unpacked. The files take turns with it.
@@ -140,7 +142,12 @@ impl Catalogue {
     /// Queues a message, or counts why it cannot be read.
     pub fn deliver(&mut self, channel: Option<&Channel>, stored: &Stored, queue: &mut Queue) {
         match self.body(channel, stored) {
-            Ok(Some(body)) => queue.push(Record { nanos: stored.nanos, body }),
+            Ok(Some(body)) => {
+                if let Body::Message(message) = &body {
+                    self.steps.note(&message.topic, stored.nanos);
+                }
+                queue.push(Record { nanos: stored.nanos, body });
+            }
             Ok(None) => {}
             Err(cause) => {
                 self.damage(

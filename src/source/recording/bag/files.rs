@@ -1,15 +1,10 @@
-//! Finds the files of a bag, and makes readable copies of those that need it.
+//! Finds the files of a bag.
 
-use std::fs::File;
-use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
-use tempfile::TempDir;
+use anyhow::{Result, bail, ensure};
 
-use super::catalogue::{Catalogue, Refusal, too_inflated};
-use crate::source::recording::identify::{ROS1_ADVICE, is_packed, magic, unpacked};
-use crate::source::recording::limits::MAX_INFLATION;
+use crate::source::recording::identify::ROS1_ADVICE;
 use crate::text::{self, Tally};
 
 pub const METADATA_FILE: &str = "metadata.yaml";
@@ -26,6 +21,15 @@ pub(super) fn find(path: &Path, tally: &mut Tally) -> Result<Vec<PathBuf>> {
     let mut names = storage_names(&folder)?;
     ensure!(!names.is_empty(), "it holds no db3 or MCAP file");
     let listed = listed_names(&folder);
+    // Playing a compressed bag leaves an unpacked copy beside each file, and it may be unfinished.
+    // So may a compressed one be, until metadata.yaml lists it.
+    names.dedup_by(|packed, kept| {
+        let is_twin = plain(packed) == plain(kept);
+        if is_twin && listed.contains(packed) {
+            std::mem::swap(packed, kept);
+        }
+        is_twin
+    });
     let is_listed = |name: &str| listed.iter().any(|other| plain(other) == plain(name));
     if names.iter().any(|name| is_listed(name)) {
         for name in listed.iter().filter(|name| names.iter().all(|other| plain(other) != plain(name))) {
@@ -79,8 +83,6 @@ fn storage_names(folder: &Path) -> Result<Vec<String>> {
     let is_storage =
         |name: &str| ["db3", "mcap"].iter().any(|kind| kind.eq_ignore_ascii_case(series(name).1));
     names.retain(|name| is_storage(name) && folder.join(name).is_file());
-    // Playing a compressed bag leaves an unpacked copy beside each file.
-    names.dedup_by(|later, earlier| plain(later) == plain(earlier));
     Ok(names)
 }
 
@@ -106,54 +108,18 @@ fn plain(name: &str) -> &str {
 /// What the files of a split bag have in common: the name without its number, and the extension.
 fn series(name: &str) -> (&str, &str) {
     let (stem, extension) = plain(name).rsplit_once('.').unwrap_or((name, ""));
+    if let Some(prefix) = between_counter_and_date(stem) {
+        return (prefix, extension);
+    }
     let unnumbered = stem.trim_end_matches(|last: char| last.is_ascii_digit());
     (unnumbered.strip_suffix('_').unwrap_or(stem), extension)
 }
 
-/// A temporary folder, made when first needed. Nothing is ever written beside a recording.
-#[derive(Default)]
-pub(super) struct Scratch {
-    folder: Option<TempDir>,
-    files: usize,
-}
-
-impl Scratch {
-    pub fn new_path(&mut self) -> Result<PathBuf> {
-        let folder = match &mut self.folder {
-            Some(folder) => folder,
-            none => none.insert(TempDir::with_prefix("scrutineer-").with_context(no_room)?),
-        };
-        self.files += 1;
-        Ok(folder.path().join(self.files.to_string()))
-    }
-
-    /// The file itself, or an unpacked copy if it is compressed as a whole.
-    pub fn unpack(&mut self, path: &Path, catalogue: &mut Catalogue) -> Result<PathBuf> {
-        let magic = magic(path)?;
-        if !is_packed(&magic) {
-            return Ok(path.to_owned());
-        }
-        let mut room_bytes = path.metadata()?.len().saturating_mul(MAX_INFLATION);
-        let mut source = unpacked(File::open(path)?, &magic)?;
-        let copy_path = self.new_path()?;
-        let mut copy = File::create(&copy_path).with_context(no_room)?;
-        let mut block = vec![0; 128 << 10];
-        loop {
-            let count = source.read(&mut block).unwrap_or_else(|cause| {
-                catalogue
-                    .damage("a compressed file is cut off or damaged, and only its start is read", cause);
-                0
-            });
-            if count == 0 {
-                return Ok(copy_path);
-            }
-            room_bytes = room_bytes.checked_sub(count as u64).ok_or_else(too_inflated)?;
-            copy.write_all(&block[..count]).with_context(no_room)?;
-        }
-    }
-}
-
-pub(super) fn no_room() -> Refusal {
-    let folder = std::env::temp_dir();
-    Refusal(format!("it needs a copy in {}; set TMPDIR to a folder with room for it", folder.display()))
+/// Newer recorders name their files as in `0_lap_2026_05_04-12_30_00`.
+fn between_counter_and_date(stem: &str) -> Option<&str> {
+    const DATE: &str = "_0000_00_00-00_00_00";
+    let (counter, rest) = stem.split_once('_')?;
+    let (prefix, date) = rest.split_at_checked(rest.len().checked_sub(DATE.len())?)?;
+    let is_date = date.replace(|digit: char| digit.is_ascii_digit(), "0") == DATE;
+    (is_date && counter.parse::<u32>().is_ok()).then_some(prefix)
 }

@@ -6,7 +6,9 @@
 mod catalogue;
 mod files;
 mod mcap;
+mod scratch;
 mod sqlite;
+mod steps;
 
 use std::ops::Range;
 use std::path::Path;
@@ -20,8 +22,8 @@ use super::limits::MAX_QUEUED_BYTES;
 use super::queue::Queue;
 use crate::source::Topic;
 use catalogue::{Catalogue, Refusal};
-use files::Scratch;
 pub(super) use files::{METADATA_FILE, log_beside};
+use scratch::Scratch;
 
 /// Long enough that finding a span costs nothing beside reading it.
 const SPAN_BYTES: u64 = 1 << 20;
@@ -87,6 +89,7 @@ impl Bag {
             }
             let (name, storage) = &mut self.storages[*storage];
             self.catalogue.file.clone_from(name);
+            self.catalogue.steps.begin_span();
             let progress = storage.read(span, &mut self.catalogue, &mut self.queue).unwrap_or_else(|error| {
                 self.catalogue.damage("a part of the bag was skipped", format_args!("{error:#}"));
                 Progress::Done
@@ -117,7 +120,7 @@ impl Bag {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        self.catalogue.tally.lines()
+        self.catalogue.tally.lines().into_iter().chain(self.catalogue.steps.warning()).collect()
     }
 }
 

@@ -12,7 +12,7 @@ use anyhow::{Context, Result, ensure};
 use rusqlite::{Connection, OpenFlags, Row};
 
 use super::catalogue::{Catalogue, Channel, Description, Refusal, Stored, too_many_topics};
-use super::files::{Scratch, no_room};
+use super::scratch::{Scratch, no_room};
 use super::{Progress, Span, Spans, Storage};
 use crate::source::recording::limits::{MAX_QUEUED_BYTES, MAX_RECORD_BYTES, MAX_TOPICS};
 use crate::source::recording::queue::Queue;

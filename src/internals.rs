@@ -1,0 +1,54 @@
+//! What this package's own tests and benchmarks reach into. None of it is an interface: any release may change it.
+
+pub mod dash {
+    pub use crate::dash::{App, Look, draw, feed, screen};
+}
+
+pub mod diagnosis {
+    pub use crate::diagnosis::{Fault, Kind, Severity};
+}
+
+pub mod engine {
+    pub use crate::engine::{Engine, Mode, Settings, replay};
+}
+
+pub mod localize {
+    pub use crate::localize::{
+        Calibration, Quantity, Reference, Sensor, Trajectory, calibrate, ekf, eval, lidar, method, motion,
+        recorded, statistics, trajectory,
+    };
+}
+
+pub mod monitor {
+    pub use crate::monitor::Patience;
+}
+
+pub mod profile {
+    pub use crate::profile::{BUILT_IN, CommandType, Profile, Stage, load, parse};
+}
+
+pub mod report {
+    pub use crate::report::{Report, Status, html, json, junit, style, text};
+}
+
+pub mod signal {
+    pub use crate::signal::{dbc, definition, message, reading};
+}
+
+pub mod sim {
+    pub use crate::sim::{Imperfections, Injection, Manoeuvre, Scenario, Sim, SimFault, profile, trial};
+}
+
+pub mod source {
+    pub use crate::source::{
+        Action, Body, Event, Frame, FrameKind, Observation, RawMessage, Topic, Vehicle, recording,
+    };
+}
+
+pub mod text {
+    pub use crate::text::{Lines, MAX_LINE_BYTES, Table, Tally, decode, nearest, number, printable, read};
+}
+
+pub mod watch {
+    pub use crate::watch::{Happening, Options, Snapshot, State, Watchdog, socket, telemetry};
+}

@@ -1,0 +1,43 @@
+//! Notices a recorder's clock that stepped back. Sorting by time then lays two stretches of the drive over each other.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::source::Topic;
+use crate::source::recording::{NANOS_PER_SECOND, seconds};
+
+/// A topic that goes back more often than this is in a file that was written in no order.
+const MOST_STEPS: u32 = 5;
+
+#[derive(Default)]
+pub(super) struct Steps {
+    /// For each topic, by its address: its last time in the span being read, and how often it has gone back.
+    topics: HashMap<usize, (i64, u32)>,
+    first_step_nanos: Option<i64>,
+}
+
+impl Steps {
+    /// Spans are not read in the file's order, so times compare only within one.
+    pub fn begin_span(&mut self) {
+        self.topics.values_mut().for_each(|(last_nanos, _)| *last_nanos = 0);
+    }
+
+    pub fn note(&mut self, topic: &Arc<Topic>, nanos: i64) {
+        let (last_nanos, steps) = self.topics.entry(Arc::as_ptr(topic).addr()).or_default();
+        let back_nanos = std::mem::replace(last_nanos, nanos) - nanos;
+        if back_nanos > NANOS_PER_SECOND {
+            *steps = steps.saturating_add(1);
+            self.first_step_nanos.get_or_insert(back_nanos);
+        }
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        let back_s = seconds(self.first_step_nanos?);
+        self.topics.values().all(|&(_, steps)| steps <= MOST_STEPS).then(|| {
+            format!(
+                "the recorder's clock went back by {back_s:.1} s, so two stretches of that length are mixed; \
+                 do not trust what is found there"
+            )
+        })
+    }
+}
