@@ -5,8 +5,6 @@ use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 
 use anyhow::{Context, Result, bail, ensure};
-use mcap::records::op;
-use mcap::sans_io::{LinearReadEvent, LinearReader, LinearReaderOptions};
 
 use super::wire::{ChunkHeader, MAX_CHUNK_HEAD_BYTES};
 use crate::source::recording::limits::MAX_RECORD_BYTES;
@@ -27,12 +25,13 @@ pub fn unpack(mut file: File, place: Range<u64>, records: &mut Vec<u8>) -> Resul
 
     let data_start = file.seek(SeekFrom::Start(place.start + header.head_bytes as u64))?;
     let data = file.take(place.end.saturating_sub(data_start));
-    let outcome: Result<()> = match header.compression {
-        "" => data.take(limit).read_to_end(records).map(drop).map_err(Into::into),
-        "zstd" => zstd::Decoder::new(data)?.take(limit).read_to_end(records).map(drop).map_err(Into::into),
-        "lz4" => unpack_lz4(data, limit, records),
+    let unpacked: Box<dyn Read> = match header.compression {
+        "" => Box::new(data),
+        "zstd" => Box::new(zstd::Decoder::new(data)?),
+        "lz4" => Box::new(lz4::Decoder::new(data)?),
         other => bail!("its compression {} is unknown", excerpt(other)),
     };
+    let outcome = unpacked.take(limit).read_to_end(records);
     if !header.is_finished || (records.len() as u64) < limit {
         let cause = outcome.err().map(|cause| format!(" ({cause})")).unwrap_or_default();
         bail!("it breaks off{cause}, and only its start is read");
@@ -46,40 +45,6 @@ pub fn unpack(mut file: File, place: Range<u64>, records: &mut Vec<u8>) -> Resul
         ensure!(!header.compression.is_empty(), "its checksum is wrong, so a message in it may be too");
         records.clear();
         bail!("its checksum is wrong, and it was skipped");
-    }
-    Ok(())
-}
-
-/// The `mcap` crate keeps its LZ4 decoder to itself, so the data is handed to it as a chunk.
-fn unpack_lz4(data: std::io::Take<File>, limit: u64, records: &mut Vec<u8>) -> Result<()> {
-    let packed_bytes = data.limit();
-    let header = [
-        &[0; 16][..],
-        &limit.to_le_bytes(),
-        &[0; 4],
-        &3_u32.to_le_bytes(),
-        b"lz4",
-        &packed_bytes.to_le_bytes(),
-    ]
-    .concat();
-    let head = [&[op::CHUNK][..], &(header.len() as u64 + packed_bytes).to_le_bytes(), &header].concat();
-    let mut source = head.chain(data);
-    let options = LinearReaderOptions::default().with_skip_start_magic(true).with_skip_end_magic(true);
-    let mut reader = LinearReader::new_with_options(options.with_record_length_limit(MAX_RECORD_BYTES));
-    while (records.len() as u64) < limit
-        && let Some(event) = reader.next_event()
-    {
-        match event? {
-            LinearReadEvent::ReadRequest(wanted) => {
-                let count = source.read(reader.insert(wanted.min(64 << 10)))?;
-                reader.notify_read(count);
-            }
-            LinearReadEvent::Record { opcode, data } => {
-                records.push(opcode);
-                records.extend((data.len() as u64).to_le_bytes());
-                records.extend(data);
-            }
-        }
     }
     Ok(())
 }
