@@ -13,12 +13,22 @@ from pathlib import Path
 import rclpy
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
-from rig import agent_of, await_status, keep_state_in, print_cost, running
+from rig import (
+    FRAME_IDS,
+    TICK_HZ,
+    agent_of,
+    await_status,
+    full_bus,
+    heard,
+    keep_state_in,
+    print_cost,
+    print_losses,
+    running,
+)
 from sensor_msgs.msg import Imu, LaserScan
 from std_msgs.msg import UInt16
 
 COPIES = 10
-TICK_HZ = 100
 # The AP4's topics: a message, its rate, and how many topics are like that.
 AP4 = [
     (Imu(), 100, 1),
@@ -27,8 +37,6 @@ AP4 = [
     (UInt16(), 20, 4),
     (UInt16(), 10, 7),
 ]
-# A frame of eight bytes takes about 125 bits, so these fill the bus when each comes at every tick.
-FRAME_IDS = range(0x100, 0x100 + 80)
 TOPICS = [
     (f"/copy{copy}/kind{kind}_{index}", message, rate_hz)
     for copy in range(COPIES)
@@ -38,10 +46,8 @@ TOPICS = [
 
 
 def profile() -> str:
-    frames = ", ".join(f"{{ id = {frame_id}, period_ms = {1000 / TICK_HZ} }}" for frame_id in FRAME_IDS)
     topics = ", ".join(f'{{ name = "{name}", rate_hz = {rate_hz} }}' for name, _, rate_hz in TOPICS)
-    bus = f'{{ interface = "can0", frame = [{frames}] }}'
-    return f'format = 1\nname = "load"\ncan = [{bus}]\nros.topic = [{topics}]'
+    return f'format = 1\nname = "load"\ncan = [{full_bus("can0")}]\nros.topic = [{topics}]'
 
 
 def main() -> None:
@@ -90,10 +96,8 @@ def main() -> None:
             status = await_status(arguments.scrutineer, "a status", lambda _: True)
 
     for what, start in (("messages", "/copy"), ("frames", "can:")):
-        heard = sum(signal["count"] for signal in status["signals"] if signal["subject"].startswith(start))
-        print(f"{what}: {sent[what]} sent at {sent[what] / took_s:.0f}/s, {heard} received")
-    losses = [fault["message"] for fault in status["faults"] if fault["kind"] in ("starved", "overrun")]
-    print("losses and stalls that it reported:", "; ".join(losses) or "none")
+        print(f"{what}: {sent[what]} sent at {sent[what] / took_s:.0f}/s, {heard(status, start)} received")
+    print_losses(status)
 
 
 if __name__ == "__main__":

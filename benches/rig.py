@@ -12,6 +12,9 @@ from typing import Any
 CHECKOUT = Path(__file__).resolve().parents[1]
 KART = str(CHECKOUT / "tests/bed/kart.py")
 PATIENCE_S = 60
+TICK_HZ = 100
+# A frame of eight bytes takes about 125 bits, so these fill a 1 Mbit/s bus when each comes at every tick.
+FRAME_IDS = range(0x100, 0x100 + 80)
 
 Status = dict[str, Any]
 
@@ -62,3 +65,18 @@ def await_status(program: str, what: str, is_wanted: Callable[[Status], bool]) -
         time.sleep(0.2)
     subprocess.run([program, "status"])
     raise SystemExit(f"waited {PATIENCE_S} s in vain for {what}")
+
+
+def full_bus(interface: str) -> str:
+    """A profile's entry for a bus that carries FRAME_IDS."""
+    frames = ", ".join(f"{{ id = {frame_id}, period_ms = {1000 / TICK_HZ} }}" for frame_id in FRAME_IDS)
+    return f'{{ interface = "{interface}", frame = [{frames}] }}'
+
+
+def heard(status: Status, prefix: str) -> int:
+    return sum(signal["count"] for signal in status["signals"] if signal["subject"].startswith(prefix))
+
+
+def print_losses(status: Status) -> None:
+    losses = [fault["message"] for fault in status["faults"] if fault["kind"] in ("starved", "overrun")]
+    print("losses and stalls that it reported:", "; ".join(losses) or "none")

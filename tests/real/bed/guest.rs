@@ -4,11 +4,11 @@
 //! stand-in kart writes to `can.in`. Its network leads nowhere but to QEMU's own gateway and the Docker daemon.
 
 use std::io::{BufRead, BufReader, Write};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Instant;
 
-use super::{CHECKOUT, DaemonProxy, PATIENCE, Process, SCRUTINEER, Scene, Verdict, eventually, succeed};
+use super::{CHECKOUT, DaemonProxy, PATIENCE, Process, SCRUTINEER, Scene, Verdict, eventually};
 
 pub struct Guest<'a> {
     scene: &'a Scene,
@@ -19,22 +19,14 @@ pub struct Guest<'a> {
 
 impl<'a> Guest<'a> {
     pub fn boot(scene: &'a Scene) -> Self {
-        let script = "set -euo pipefail; source tests/bed/bed.sh; need_guest; echo $guest";
-        let files = succeed(Command::new("bash").args(["-c", script]).current_dir(CHECKOUT));
         scene.shell("mkfifo can.in can.out");
         scene.write_script("to-docker", &format!("exec socat -t5 - {}", DaemonProxy::target()));
-        let machine = "-accel tcg -m 1024 -nodefaults -display none -no-reboot
-            -serial stdio -chardev pipe,id=ecus,path=can -serial chardev:ecus
-            -virtfs local,path=/,mount_tag=root,security_model=none,readonly=on,multidevs=remap
-            -virtfs local,path=.,mount_tag=shared,security_model=none
+        let devices = "-chardev pipe,id=ecus,path=can -serial chardev:ecus
             -netdev user,id=n0,restrict=on,ipv6=off,guestfwd=tcp:10.0.2.100:2375-cmd:./to-docker
             -device virtio-net-pci,netdev=n0,romfile=
             -object can-bus,id=b0 -device kvaser_pci,canbus=b0 -device kvaser_pci,canbus=b0";
-        let mut command = scene.command("qemu-system-x86_64");
-        command.args(machine.split_whitespace());
-        command.args(["-kernel", &format!("{files}/vmlinuz"), "-initrd", &format!("{files}/initramfs")]);
-        // A loaded host would make the kernel's check of its timer fail.
-        command.args(["-append", "console=ttyS0 loglevel=1 panic=-1 no_timer_check mitigations=off"]);
+        let mut command = scene.command(&format!("{CHECKOUT}/tests/bed/boot-guest"));
+        command.args(devices.split_whitespace());
         let mut qemu = Process::spawn(command.stdin(Stdio::piped()).stdout(Stdio::piped()));
         let (sender, console) = channel();
         let lines = BufReader::new(qemu.0.stdout.take().unwrap()).lines();
