@@ -29,6 +29,10 @@ use traffic::Traffic;
 
 /// The time between two ticks. The shortest deadline is fifteen of these.
 pub const TICK_S: f64 = 0.02;
+/// How many faults a report lists.
+const REPORT_FAULTS: usize = 2000;
+/// A watchdog's list is copied into every status, and its event log keeps the older ones.
+const WATCH_FAULTS: usize = 300;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
@@ -107,7 +111,7 @@ impl Engine {
             heartbeats,
             patience,
             findings: Findings::default(),
-            ledger: Ledger::new(topology),
+            ledger: Ledger::new(topology, if mode == Mode::Watch { WATCH_FAULTS } else { REPORT_FAULTS }),
             schedule: Schedule::new(profile, mode, &stages),
             standstill: Standstill::new(profile),
             sweep: Sweep::new(profile).filter(|_| stages.contains(&Stage::Steering)),

@@ -3,7 +3,7 @@
 //! Viewers ask, and are never pushed to, so one that stalls holds up nothing but its own thread.
 
 use std::fs::{self, File, Permissions};
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader, BufWriter, Read, Write};
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
@@ -126,8 +126,11 @@ fn read_line(reader: &mut impl BufRead, most_bytes: u64) -> Result<String> {
     if line.ends_with('\n') { Ok(line) } else { bail!("the connection has closed") }
 }
 
-fn write_line(mut stream: &UnixStream, value: &impl Serialize) -> Result<()> {
-    Ok(stream.write_all((serde_json::to_string(value)? + "\n").as_bytes())?)
+fn write_line(stream: &UnixStream, value: &impl Serialize) -> Result<()> {
+    let mut writer = BufWriter::new(stream);
+    serde_json::to_writer(&mut writer, value)?;
+    writer.write_all(b"\n")?;
+    Ok(writer.flush()?)
 }
 
 fn serve(stream: &UnixStream, requests: &mpsc::Sender<Request>) -> Result<()> {

@@ -11,8 +11,6 @@ const CLEAR_AFTER_S: f64 = 1.0;
 const SUSPECT_WAIT_S: f64 = 0.3;
 /// A consequence that outlives its cause by this long is a fault in its own right. Discovery can take nearly as long.
 const ORPHAN_AFTER_S: f64 = 5.0;
-/// Beyond this many faults the oldest cleared ones are forgotten, so that memory stays flat.
-const MAX_FAULTS: usize = 2000;
 
 /// A finding that is, or lately was, being reported.
 struct Open {
@@ -39,12 +37,21 @@ pub struct Ledger {
     open: Vec<Open>,
     faults: Vec<Fault>,
     changes: Vec<Change>,
+    most_faults: usize,
     forgotten: usize,
 }
 
 impl Ledger {
-    pub fn new(topology: Topology) -> Self {
-        Self { topology, open: Vec::new(), faults: Vec::new(), changes: Vec::new(), forgotten: 0 }
+    /// Beyond `most_faults` the oldest cleared ones are forgotten, so that memory stays flat.
+    pub fn new(topology: Topology, most_faults: usize) -> Self {
+        Self {
+            topology,
+            open: Vec::new(),
+            faults: Vec::new(),
+            changes: Vec::new(),
+            most_faults,
+            forgotten: 0,
+        }
     }
 
     pub fn topology(&self) -> &Topology {
@@ -245,15 +252,15 @@ impl Ledger {
     }
 
     fn forget_oldest(&mut self) {
-        if self.faults.len() <= MAX_FAULTS + self.open.len() {
+        if self.faults.len() <= self.most_faults + self.open.len() {
             return;
         }
         // The first root cause of each stage decides a recording's exit code, so it always stays.
-        let (mut deciding, mut dropped) = (Vec::new(), 0);
+        let (mut deciding, mut dropped, most_dropped) = (Vec::new(), 0, self.most_faults / 4);
         self.remove(|fault| {
             let decides = fault.is_root() && !deciding.contains(&(fault.stage, fault.severity));
             deciding.extend(decides.then_some((fault.stage, fault.severity)));
-            let goes = !decides && !fault.is_active() && dropped < MAX_FAULTS / 4;
+            let goes = !decides && !fault.is_active() && dropped < most_dropped;
             dropped += usize::from(goes);
             goes
         });

@@ -1,7 +1,9 @@
 use super::*;
 
+const MAX_FAULTS: usize = 200;
+
 fn ledger() -> Ledger {
-    Ledger::new(Topology::new(&crate::profile::load("ap4").unwrap()))
+    Ledger::new(Topology::new(&crate::profile::load("ap4").unwrap()), MAX_FAULTS)
 }
 
 /// Reports the same findings at every tenth of a second in `ticks`.
