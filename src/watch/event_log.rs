@@ -65,6 +65,8 @@ impl Entry {
             Happening::Raised { fault } => {
                 style.paint(Tone::Faint, &format!("       and so {}", subject(fault)))
             }
+            // A restarted container clears dozens of these, which would hide the one that matters.
+            Happening::Cleared { fault } if !fault.is_root() => return String::new(),
             Happening::Cleared { fault } => format!("clear  {}", subject(fault)),
             Happening::State { state: State::Starting, .. } => {
                 style.paint(Tone::Caution, "NOT READY") + " (gathering evidence)"

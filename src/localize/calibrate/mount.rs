@@ -177,7 +177,9 @@ fn forward(felt: &[Felt], level: &UnitQuaternion<f64>, place_m: Vector2<f64>) ->
 
 impl fmt::Display for Mount {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let shown = |rpy_rad: [f64; 3], between| rpy_rad.map(|angle| format!("{angle:.4}")).join(between);
+        let shown = |rpy_rad: [f64; 3], between| {
+            rpy_rad.map(|angle| format!("{angle:.4}").replace("-0.0000", "0.0000")).join(between)
+        };
         writeln!(
             f,
             "in use  rpy=\"{}\"\nfound   rpy=\"{}\"\n",

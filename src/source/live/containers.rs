@@ -111,7 +111,8 @@ async fn follow(
         }
         tokio::select! {
             () = sleep(PERIOD) => {}
-            Some(()) = changes.next() => {}
+            // Their end is news too: a dying daemon takes the agent with it, and must be named first.
+            _ = changes.next(), if !changes.is_done() => {}
             Ok(()) = coming_up.changed() => {}
         }
     }
