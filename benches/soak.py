@@ -12,11 +12,12 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
-from rig import CHECKOUT, KART, Status, await_status, keep_state_in, resident_mb, running
+from rig import CHECKOUT, KART, PATIENCE_S, Status, await_status, keep_state_in, resident_mb, running
 
 NAME = f"scrutineer-soak-{os.getpid()}"
 ROS_VARIABLES = ("AMENT_", "FASTRTPS_", "LD_LIBRARY_PATH", "PATH", "ROS_", "_ROS_")
@@ -25,16 +26,60 @@ NODES = f"""
 while true; do python {KART} . --only sllidar_node & echo $! >lidar.pid; wait $!; sleep 2; done &
 exec python {KART} . --without sllidar_node
 """
-# For each victim: the arguments of the docker command that harms it, and the subject of the alarm.
-BLOWS = {
-    "node": (["exec", NAME, "bash", "-c", "kill -KILL $(<lidar.pid)"], "/scan"),
-    "agent": (["exec", NAME, "pkill", "-KILL", "--exact", "scrutineer-ros"], "ros:agent"),
-    "container": (["stop", NAME], f"container:{NAME}"),
-}
 
 
 def docker(*arguments: str) -> None:
     subprocess.run(["docker", *arguments], check=True, stdout=subprocess.DEVNULL)
+
+
+class Daemon:
+    """A Docker daemon that may be stopped: it has its own files, socket and namespaces."""
+
+    def __init__(self, folder: str) -> None:
+        os.environ["DOCKER_HOST"] = address = f"unix://{folder}/docker.sock"
+        Path(folder, "daemon.json").write_text("{}")
+        self.command = shlex.split(
+            f"unshare --net --mount dockerd --config-file={folder}/daemon.json --host={address}"
+            f" --data-root={folder}/data --exec-root={folder}/exec --pidfile={folder}/pid"
+            f" --containerd-namespace={NAME} --containerd-plugins-namespace={NAME}-plugins"
+            " --storage-driver=vfs --bridge=none --iptables=false --ip6tables=false --log-level=fatal"
+        )
+
+    def start(self) -> None:
+        self.process = subprocess.Popen(self.command, stderr=subprocess.DEVNULL)
+        deadline_s = time.monotonic() + PATIENCE_S
+        while subprocess.run(["docker", "version"], capture_output=True).returncode != 0:
+            if self.process.poll() is not None or time.monotonic() > deadline_s:
+                sys.exit(f"the Docker daemon did not start: {shlex.join(self.command)}")
+            time.sleep(0.2)
+
+    def stop(self) -> None:
+        self.process.terminate()
+        self.process.wait()
+
+    def __enter__(self) -> "Daemon":
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+
+class Blow(NamedTuple):
+    harm: Callable[[], None]
+    subject: str
+    mend: Callable[[], None] = lambda: None
+
+
+def blows(daemon: Daemon) -> dict[str, Blow]:
+    return {
+        "node": Blow(lambda: docker("exec", NAME, "bash", "-c", "kill -KILL $(<lidar.pid)"), "/scan"),
+        "agent": Blow(
+            lambda: docker("exec", NAME, "pkill", "-KILL", "--exact", "scrutineer-ros"), "ros:agent"
+        ),
+        "container": Blow(lambda: docker("stop", NAME), f"container:{NAME}", lambda: docker("start", NAME)),
+        "daemon": Blow(daemon.stop, "docker:daemon", daemon.start),
+    }
 
 
 @contextmanager
@@ -46,6 +91,7 @@ def container(folder: str) -> Iterator[None]:
     options = [f"--volume={path}:{path}:ro" for path in borrowed] + [f"--volume={folder}:{folder}"]
     options += [f"--env={name}" for name in os.environ if name.startswith(ROS_VARIABLES)]
     options += shlex.split(f"--detach --network=none --stop-signal=KILL --name={NAME} --workdir={folder}")
+    options += ["--restart=always"]
     try:
         docker("run", *options, NAME, "bash", "-c", NODES)
         yield
@@ -67,19 +113,19 @@ def is_ready(status: Status) -> bool:
     return bool(status["ready"])
 
 
-def strike(program: str, victim: str) -> None:
-    arguments, subject = BLOWS[victim]
+def strike(program: str, blow: Blow) -> None:
     since_s = await_status(program, "READY", is_ready)["seconds"]
 
     def has_alarm(status: Status) -> bool:
-        errors = (fault for fault in status["faults"] if fault["severity"] == "error")
-        return any(fault["subject"] == subject and fault["raised_s"] >= since_s for fault in errors)
+        errors = (
+            fault for fault in status["faults"] if fault["severity"] == "error" and not fault["caused_by"]
+        )
+        return any(fault["subject"] == blow.subject and fault["raised_s"] >= since_s for fault in errors)
 
-    docker(*arguments)
-    await_status(program, f"an alarm on {subject}", has_alarm)
-    if victim == "container":
-        docker("start", NAME)
-    await_status(program, f"READY after the {victim} was killed", is_ready)
+    blow.harm()
+    await_status(program, f"an alarm on {blow.subject}", has_alarm)
+    blow.mend()
+    await_status(program, f"READY after the alarm on {blow.subject}", is_ready)
 
 
 def main() -> None:
@@ -89,19 +135,23 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     program, dice, counts = arguments.scrutineer, random.Random(arguments.seed), Counter[str]()
-    with tempfile.TemporaryDirectory() as folder:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        tempfile.TemporaryDirectory() as home,
+        Daemon(home) as daemon,
+    ):
         keep_state_in(folder)
         options = ["--profile", write_profile(folder), "--only", "docker,ros,sensors"]
         with container(folder), running(program, "watch", *options) as watch:
             began_s, memory_mb = time.monotonic(), []
             while time.monotonic() - began_s < 60 * arguments.minutes:
-                for victim in dice.sample(list(BLOWS), len(BLOWS)):
+                for victim, blow in sorted(blows(daemon).items(), key=lambda _: dice.random()):
                     time.sleep(dice.uniform(1, 5))
-                    strike(program, victim)
+                    strike(program, blow)
                     counts[victim] += 1
                 memory_mb.append(resident_mb(watch))
     print("raised and cleared:", ", ".join(f"{victim} {count}" for victim, count in sorted(counts.items())))
-    print(f"memory after each round of three, in MB: {' '.join(f'{mb:.1f}' for mb in memory_mb)}")
+    print(f"memory after each round, in MB: {' '.join(f'{mb:.1f}' for mb in memory_mb)}")
 
 
 if __name__ == "__main__":

@@ -29,8 +29,12 @@ fn socketcan_netlink_all_stages_and_systemd() {
     a_profile_is_learnt_from_the_bus(&scene, &mut guest);
     a_dropped_link_raises_and_clears_and_the_stop_reaches_the_bus(&scene, &mut guest);
     a_recreated_link_is_heard_again(&scene, &mut guest);
-    the_units_run_under_systemd(&scene, &mut guest);
-    all_stages_run_together(&scene, &mut guest);
+    guest.run(
+        "ip address add 10.0.2.15/24 dev eth0 && ip link set eth0 up && ip route add default via 10.0.2.2",
+    );
+    let container = Container::new(&scene);
+    the_units_run_under_systemd(&scene, &mut guest, &container);
+    all_stages_run_together(&scene, &mut guest, &container);
 }
 
 fn the_link_is_judged_and_raised(guest: &mut Guest) {
@@ -110,12 +114,14 @@ fn a_recreated_link_is_heard_again(scene: &Scene, guest: &mut Guest) {
     guest.run("kill $watch; wait $watch; true");
 }
 
-fn the_units_run_under_systemd(scene: &Scene, guest: &mut Guest) {
+fn the_units_run_under_systemd(scene: &Scene, guest: &mut Guest, container: &Container) {
+    container.run("", "exec sleep infinity");
     let frames = "frame = [{ id = 0x5DC, period_ms = 200 }]";
     scene.write(
         "units.toml",
         &format!(
-            "format = 1\nname = 'bench'\n[host]\nmin_disk_mb = 0\ndisks = ['/var/lib']\n{}\n{frames}",
+            "format = 1\nname = 'bench'\ncontainer = [{{ name = '{}' }}]\n[host]\nmin_disk_mb = 0\ndisks = ['/var/lib']\n{}\n{frames}",
+            container.name,
             SLOW_BUS.split("dbc =").next().unwrap()
         ),
     );
@@ -138,7 +144,10 @@ fn the_units_run_under_systemd(scene: &Scene, guest: &mut Guest) {
 
     guest.run("kill -CONT $speed");
     until(&mut || guest.attempt("inside systemctl start scrutineer-ready.target").0 == 0);
-    until(&mut || guest.attempt("inside scrutineer status").0 == 0);
+    until(&mut || {
+        guest.attempt("inside scrutineer status | grep -E '^READY|^DEGRADED|docker +ok'").1.lines().count()
+            == 2
+    });
 
     let restarts = property(guest, "watch.service", "NRestarts");
     guest.run("inside systemctl kill --signal=STOP scrutineer-watch.service");
@@ -146,16 +155,14 @@ fn the_units_run_under_systemd(scene: &Scene, guest: &mut Guest) {
     guest.run("kill -KILL $systemd");
 }
 
-fn all_stages_run_together(scene: &Scene, guest: &mut Guest) {
+fn all_stages_run_together(scene: &Scene, guest: &mut Guest, container: &Container) {
     Profile::ap4(scene).with(SLOW_BUS).with("host.disks = ['/run']").save(scene);
     scene.set_faults("quiet");
-    let container = Container::new(scene);
     container.run_kart("");
     container.wait_for_kart();
     guest.run(
         "kill $speed $steering
-         stty -F /dev/ttyS1 raw -echo; canplayer -t can1=can0 </dev/ttyS1 &
-         ip address add 10.0.2.15/24 dev eth0 && ip link set eth0 up && ip route add default via 10.0.2.2",
+         stty -F /dev/ttyS1 raw -echo; canplayer -t can1=can0 </dev/ttyS1 &",
     );
     let verdict = guest.check_until("", "0");
     assert!(verdict.list("stages").all(|stage| stage["status"] != "skipped"), "{}", verdict.0);
