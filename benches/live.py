@@ -4,6 +4,7 @@ Run it on an idle machine: tests/with-ros python benches/live.py target/release/
 """
 
 import argparse
+import os
 import statistics
 import subprocess
 import sys
@@ -11,10 +12,10 @@ import tempfile
 import time
 from contextlib import ExitStack
 
-from rig import KART, agent_of, keep_state_in, print_cost, running
+from rig import KART, agent_of, await_status, keep_state_in, print_cost, running
 
 CHECKS = 5
-SETTLE_S = 5
+SETTLE_S = 10
 WINDOW_S = 20
 SUBSCRIBER = """
 import time, rclpy, rclpy.executors
@@ -48,6 +49,7 @@ def main() -> None:
     options = ["--profile", "ap4", "--ros-local", "--only"]
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         keep_state_in(folder)
+        os.mkfifo(f"{folder}/can.in")
         stack.enter_context(running("python", KART, folder))
         times_s = []
         for _ in range(CHECKS):
@@ -55,10 +57,16 @@ def main() -> None:
             times_s.append(time_check([program, "check", *options, "ros,sensors,steering"]))
         print(f"verdict: median {statistics.median(times_s):.2f} s, slowest {max(times_s):.2f} s")
 
-        watch = stack.enter_context(running(program, "watch", *options, "ros,sensors,localization"))
+        # The frames that piled up during the checks would arrive as one burst.
+        subprocess.run(
+            ["dd", f"if={folder}/can.in", "of=/dev/null", "bs=1M", "count=1", "status=none"], check=True
+        )
+        sources = ["can,ecu,host,ros,sensors,localization", "--can-command", f"cat {folder}/can.in"]
+        watch = stack.enter_context(running(program, "watch", *options, *sources))
         peer = stack.enter_context(running("python", "-c", SUBSCRIBER))
         time.sleep(SETTLE_S)
         load = print_cost({"scrutineer": watch, "scrutineer-ros": agent_of(watch), "rclpy": peer}, WINDOW_S)
+        await_status(program, "READY", lambda status: status["ready"])
         print(f"CPU beside rclpy: {(load['scrutineer'] + load['scrutineer-ros']) / load['rclpy']:.2f}")
 
 
