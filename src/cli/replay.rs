@@ -14,7 +14,7 @@ use crate::report::{self, Report};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A bag (folder or file), a black-box recording or a CAN log
+    /// A bag (folder or file), a black-box recording, a CAN log or a table of timed samples
     recording: PathBuf,
     #[command(flatten)]
     inputs: Inputs,

@@ -60,7 +60,7 @@ impl Replay {
         if !recording.is_timed() {
             notes
                 .push("the log has no times, so it shows which frames are there, but not their rates".into());
-        } else if recording.has_bag() && profile.topics().iter().all(|topic| topic.rate_hz.is_none()) {
+        } else if recording.has_topics() && profile.topics().iter().all(|topic| topic.rate_hz.is_none()) {
             notes.push("no topic is periodic, so none was watched for silence".into());
         }
         let calibration = Calibration::chosen(request.calibration.as_deref(), &profile)?;
@@ -99,7 +99,7 @@ fn file_name(path: &Path) -> String {
 
 fn stages_held(recording: &Recording) -> BTreeSet<Stage> {
     let of_can = [Stage::Can].into_iter().filter(|_| recording.has_can());
-    let of_bag = [Stage::Ros].into_iter().filter(|_| recording.has_bag());
+    let of_bag = [Stage::Ros].into_iter().filter(|_| recording.has_topics());
     of_can.chain(of_bag).chain([Stage::Ecu, Stage::Sensors, Stage::Localization, Stage::Steering]).collect()
 }
 

@@ -2,7 +2,6 @@
 
 pub mod calibrate;
 mod calibration;
-pub mod columns;
 pub mod ekf;
 pub mod eval;
 pub mod lidar;

@@ -2,9 +2,9 @@
 
 use std::f64::consts::PI;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
-use crate::text::{Table, excerpt};
+use super::{Table, excerpt};
 
 const DEG: f64 = PI / 180.0;
 
@@ -26,10 +26,10 @@ pub const RADIANS: Units = &[("rad", 1.0), ("radians", 1.0), ("deg", DEG), ("deg
 pub const SPEED: Units =
     &[("ms", 1.0), ("mps", 1.0), ("cms", 0.01), ("mms", 1e-3), ("kmh", 1.0 / 3.6), ("kph", 1.0 / 3.6)];
 pub const RATE: Units = &[("rads", 1.0), ("radps", 1.0), ("rps", 1.0), ("degs", DEG), ("dps", DEG)];
-pub const ACCELERATION: Units =
-    &[("ms2", 1.0), ("ms²", 1.0), ("mps2", 1.0), ("g", super::motion::GRAVITY_MPS2)];
+pub const ACCELERATION: Units = &[("ms2", 1.0), ("ms²", 1.0), ("mps2", 1.0), ("g", 9.80665)];
 
 const TIME: &[&str] = &["t", "time", "timestamp", "stamp", "headerstamp", "seconds", "sec", "secs", "tid"];
+const NANOSECONDS: &[&str] = &["nanosec", "nsec", "nsecs"];
 
 pub struct Column {
     /// In SI units; NaN where a cell is empty.
@@ -77,15 +77,38 @@ pub fn values(table: &Table, names: &[&str], units: Units) -> Result<Option<Vec<
 /// The times in seconds. Without a unit, a count since 1970 shows by its size what it counts.
 pub fn times_s(table: &Table) -> Result<Option<Vec<f64>>> {
     let Some(Column { mut values, has_unit }) = find(table, TIME, SECONDS)? else { return Ok(None) };
-    let usual = super::statistics::median(values.iter().copied().filter(|value| value.is_finite()));
+    let mut finite: Vec<f64> = values.iter().copied().filter(|value| value.is_finite()).collect();
+    let middle = finite.len() / 2;
+    let usual = *finite.select_nth_unstable_by(middle, f64::total_cmp).1;
     let counted =
         [(1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3)].into_iter().find(|(least, _)| !has_unit && usual > *least);
-    let nanoseconds = self::values(table, &["nanosec", "nsec", "nsecs"], &[])?;
+    let nanoseconds = self::values(table, NANOSECONDS, &[])?;
     for (row, value) in values.iter_mut().enumerate() {
         *value = *value * counted.map_or(1.0, |(_, factor)| factor)
             + nanoseconds.as_ref().map_or(0.0, |ns| ns[row] * 1e-9);
     }
     Ok(Some(values))
+}
+
+pub fn is_time(header: &str) -> bool {
+    let (name, _) = split(header, SECONDS);
+    TIME.contains(&&*name) || NANOSECONDS.contains(&&*name)
+}
+
+/// The time and the place of each row, in the order of time, and notes on what was left out or moved.
+pub fn timed_rows(table: &Table) -> Result<(Vec<(f64, usize)>, Vec<String>)> {
+    let times_s =
+        times_s(table)?.with_context(|| format!("it has no column `t` or `time`; {}", listing(table)))?;
+    let mut rows: Vec<_> = times_s.into_iter().zip(0..).filter(|(time_s, _)| time_s.is_finite()).collect();
+    let mut notes = Vec::new();
+    if rows.len() < table.rows.len() {
+        notes.push(format!("{} rows have no time, and are left out", table.rows.len() - rows.len()));
+    }
+    if !rows.is_sorted_by_key(|(time_s, _)| time_s) {
+        notes.push("its rows are not in the order of their times, and were sorted".into());
+        rows.sort_by(|a, b| a.0.total_cmp(&b.0));
+    }
+    Ok((rows, notes))
 }
 
 /// For a message about a column that is missing.

@@ -1,6 +1,7 @@
 //! The one place that reads users' text, however an editor or a spreadsheet saved it.
 
 mod cells;
+pub mod columns;
 mod encoding;
 mod lines;
 mod number;

@@ -170,3 +170,22 @@ fn real_can_logs_replay() {
     let untimed = scratch.report("replay data/can/candump.txt");
     assert!(untimed["signals"][0]["rate_hz"].is_null() && untimed["notes"].to_string().contains("no times"));
 }
+
+#[test]
+fn a_table_is_judged_for_its_gaps_and_by_rules() {
+    let scratch = Scratch::new();
+    let table = |name: &str, gap: std::ops::Range<usize>| {
+        let gyro = |row| if gap.contains(&row) { "" } else { "0,1" };
+        let rows: String =
+            (0..1000).map(|row| format!("{};{};{}\n", row * 20, gyro(row), row / 100)).collect();
+        scratch.write(name, format!("t_ms;Gyro [deg/s];vx\n{rows}"));
+    };
+    table("whole.csv", 0..0);
+    table("gap.csv", 500..700);
+    assert_eq!(scratch.report("replay whole.csv")["exit_code"], 0);
+    assert_eq!(roots(&scratch.report("replay gap.csv")), [("/gyro_deg_s", "silent")]);
+
+    scratch.run("learn whole.csv -o learnt.toml");
+    scratch.write("ruled.toml", scratch.read("learnt.toml") + "[[rule]]\nsignal = '/vx.data'\nmax = 7");
+    assert_eq!(roots(&scratch.report("replay whole.csv --profile ruled.toml")), [("/vx", "out_of_range")]);
+}

@@ -50,7 +50,10 @@ fn topics_and_definitions_are_known_at_open() {
         let recording = Recording::open(&made_bag(name), None).unwrap();
         assert_eq!(recording.start_wall_s(), 1.7e9);
         assert!(
-            recording.has_bag() && !recording.has_can() && recording.is_timed() && recording.progress() < 0.5
+            recording.has_topics()
+                && !recording.has_can()
+                && recording.is_timed()
+                && recording.progress() < 0.5
         );
         let [count, _camera] = recording.topics() else { panic!("{name} has two topics") };
         assert!(Definition::of(count).unwrap().field("index").is_ok(), "{name}");
@@ -150,7 +153,7 @@ fn what_is_no_recording_gets_a_clear_message() {
     scratch.file("old/run.bag", "#ROSBAG V2.0\n");
     rusqlite::Connection::open(scratch.path("other.db3")).unwrap().execute("CREATE TABLE t(x)", []).unwrap();
     for (path, message) in [
-        (table, "is a table"),
+        (scratch.file("untimed.csv", "x,y\n1,2\n3,4\n"), "no column `t`"),
         (scratch.path("old/run.bag"), "rosbags-convert"),
         (scratch.path("old"), "ROS 1"),
         (scratch.path("two"), "several recordings"),

@@ -138,7 +138,7 @@ fn a_log_without_times_says_so() {
     let scratch = Scratch::new();
     let log = scratch.file("screen.txt", "$ candump can0\n  can0  080   [0]\n  can0  081   [0]\n");
     let recording = Recording::open(&log, None).unwrap();
-    assert!(recording.has_can() && !recording.has_bag() && !recording.is_timed());
+    assert!(recording.has_can() && !recording.has_topics() && !recording.is_timed());
     assert_eq!(recording.map(|event| event.at_s).collect::<Vec<_>>(), [0.0, 0.0]);
     assert_says(&refusal(&made_bag("mcap"), Some(&log)), "it has no times");
 }

@@ -13,9 +13,10 @@ use crate::localize::calibrate::{drive, mount, noise, steering, tape};
 use crate::localize::eval::shift;
 use crate::localize::method::{Options, localize};
 use crate::localize::recorded::{Recorded, is_motion};
-use crate::localize::{Calibration, Quantity, Trajectory, columns, lidar};
+use crate::localize::{Calibration, Quantity, Trajectory, lidar};
 use crate::profile::Profile;
 use crate::text::Table;
+use crate::text::columns;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use nalgebra::{Isometry2, UnitQuaternion, Vector3};
 
 use super::Recorded;
-use crate::localize::columns::{self, ACCELERATION, METRES, RADIANS, RATE, SPEED, Units};
 use crate::localize::motion::{MAX_YAW_RATE_RPS, UNKNOWN_VARIANCE};
 use crate::localize::statistics::{max, quantile};
 use crate::profile::{self, Drive, Profile, Side, Signal};
@@ -14,6 +13,7 @@ use crate::signal::message::Covariance6;
 use crate::signal::reading::{CommandReading, ImuReading, PoseReading, Reading, Value, WheelReading};
 use crate::source::Topic;
 use crate::text::Table;
+use crate::text::columns::{self, ACCELERATION, METRES, RADIANS, RATE, SPEED, Units};
 
 /// The topics that the columns stand for, as a robot_localization file would name them.
 pub const MEASURED_POSE_TOPIC: &str = "/pose";
@@ -57,31 +57,22 @@ sensors! {
 
 pub fn read(table: &Table, profile: Profile) -> Result<Recorded> {
     let listing = || columns::listing(table);
-    let times_s =
-        columns::times_s(table)?.with_context(|| format!("it has no column `t` or `time`; {}", listing()))?;
+    let (rows, notes) = columns::timed_rows(table)?;
     let sensors = Sensors::find(table)?;
     sensors.check_units()?;
     let profile = sensors.complete(profile);
-    let mut rows: Vec<usize> = (0..times_s.len()).filter(|&row| times_s[row].is_finite()).collect();
-    let mut warnings = table.warnings.clone();
-    if rows.len() < times_s.len() {
-        warnings.push(format!("{} rows have no time, and are left out", times_s.len() - rows.len()));
-    }
-    if !rows.is_sorted_by_key(|&row| times_s[row]) {
-        warnings.push("its rows are not in the order of their times, and were sorted".into());
-        rows.sort_by(|&a, &b| times_s[a].total_cmp(&times_s[b]));
-    }
+    let mut warnings = [table.warnings.clone(), notes].concat();
     if sensors.steering.is_some() && profile.vehicle.wheelbase_m.is_none() {
         warnings.push("its steering angle is of no use without --wheelbase".into());
     }
-    let origin_s = rows.first().map_or(0.0, |&row| times_s[row]);
+    let origin_s = rows.first().map_or(0.0, |&(time_s, _)| time_s);
     let topics = [ODOMETRY_TOPIC, MEASURED_POSE_TOPIC]
         .map(|name| Arc::new(Topic { name: name.into(), ..Topic::default() }));
     let (mut readings, mut last_s) = (Vec::new(), origin_s);
-    for row in rows {
-        let interval_s = times_s[row] - std::mem::replace(&mut last_s, times_s[row]);
+    for (time_s, row) in rows {
+        let interval_s = time_s - std::mem::replace(&mut last_s, time_s);
         let values = sensors.values(row, interval_s, &topics).into_iter().flatten();
-        readings.extend(values.map(|value| Reading { measured_s: times_s[row] - origin_s, value }));
+        readings.extend(values.map(|value| Reading { measured_s: time_s - origin_s, value }));
     }
     ensure!(!readings.is_empty(), "it has no column of a sensor, such as `vx` and `gyro`; {}", listing());
     Ok(Recorded { profile, readings, origin_s, warnings })

@@ -6,8 +6,8 @@ use anyhow::{Context, Result, bail, ensure};
 use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector2, Vector3};
 
 use super::{Choice, Trajectory};
-use crate::localize::columns::{self, Column, METRES, RADIANS};
 use crate::text::Table;
+use crate::text::columns::{self, Column, METRES, RADIANS};
 
 const YAW: &[&str] =
     &["yaw", "theta", "heading", "psi", "trueyaw", "truetheta", "gtyaw", "gttheta", "yawtrue", "thetatrue"];

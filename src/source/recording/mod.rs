@@ -1,4 +1,4 @@
-//! Recordings: rosbag2 bags and CAN logs, read as one stream of events.
+//! Recordings: rosbag2 bags, CAN logs and tables, read as one stream of events.
 
 mod bag;
 mod can;
@@ -7,6 +7,7 @@ mod identify;
 mod layout;
 mod limits;
 mod queue;
+mod table;
 pub mod write;
 
 use std::path::Path;
@@ -19,16 +20,19 @@ use crate::text::Tally;
 use bag::Bag;
 use can::CanLog;
 pub use identify::{Format, identify};
+use table::Samples;
 
 const NANOS_PER_SECOND: i64 = 1_000_000_000;
 
 /// No vehicle is recorded through a day of total silence: its clock was set, as on a computer without a battery.
 const MAX_GAP_NANOS: i64 = 24 * 3600 * NANOS_PER_SECOND;
 
-/// The events of a bag, a CAN log or both, oldest first.
+/// The events of a bag, a CAN log, both or a table, oldest first.
 pub struct Recording {
     bag: Option<Bag>,
     can: Option<CanLog>,
+    table: Option<Samples>,
+    /// Or of the table, which stands in a bag's place.
     next_of_bag: Option<Record>,
     next_of_can: Option<Record>,
     start_nanos: i64,
@@ -45,11 +49,17 @@ struct Record {
 }
 
 impl Recording {
-    /// `path` is a bag's folder, one of its files, or a CAN log. `can_log` goes with a bag.
+    /// `path` is a bag's folder, one of its files, a CAN log or a table. `can_log` goes with a bag.
     pub fn open(path: &Path, can_log: Option<&Path>) -> Result<Self> {
-        let mut tally = Tally::default();
+        let (mut tally, mut table) = (Tally::default(), None);
         let (mut bag, log_path) = match (identify(path)?, can_log) {
-            (Format::Table, _) => bail!("{} is a table of samples, not a bag or a CAN log", path.display()),
+            (Format::Table, None) => {
+                table = Some(Samples::open(path)?);
+                (None, None)
+            }
+            (Format::Table, Some(_)) => {
+                bail!("{} is a table, and a CAN log goes only with a bag", path.display())
+            }
             (Format::CanLog, None) => (None, Some(path.to_owned())),
             (Format::CanLog, Some(_)) => {
                 bail!("{} is a CAN log itself; a second log can only go with a bag", path.display())
@@ -63,7 +73,7 @@ impl Recording {
                 (Some(bag), can_log.map(Path::to_owned).or(beside))
             }
         };
-        let next_of_bag = bag.as_mut().and_then(Bag::next);
+        let next_of_bag = bag.as_mut().and_then(Bag::next).or_else(|| table.as_mut()?.next());
         if let (Some(bag), None) = (&bag, &next_of_bag) {
             let causes: String = bag.warnings().iter().map(|warning| format!("; {warning}")).collect();
             let readable = if causes.is_empty() { "" } else { " that can be read" };
@@ -75,7 +85,17 @@ impl Recording {
         let next_of_can = can.as_mut().and_then(CanLog::next);
         let start_nanos = next_of_bag.iter().chain(&next_of_can).map(|first| first.nanos).min().unwrap_or(0);
         let latest_nanos = start_nanos;
-        Ok(Self { bag, can, next_of_bag, next_of_can, start_nanos, latest_nanos, elapsed_nanos: 0, tally })
+        Ok(Self {
+            bag,
+            can,
+            table,
+            next_of_bag,
+            next_of_can,
+            start_nanos,
+            latest_nanos,
+            elapsed_nanos: 0,
+            tally,
+        })
     }
 
     /// The time of the first record in Unix seconds. It is near zero for a log with relative times.
@@ -85,11 +105,11 @@ impl Recording {
 
     /// Also those without a message.
     pub fn topics(&self) -> &[Arc<Topic>] {
-        self.bag.as_ref().map_or(&[], Bag::topics)
+        self.bag.as_ref().map(Bag::topics).or(self.table.as_ref().map(Samples::topics)).unwrap_or_default()
     }
 
-    pub fn has_bag(&self) -> bool {
-        self.bag.is_some()
+    pub fn has_topics(&self) -> bool {
+        self.bag.is_some() || self.table.is_some()
     }
 
     /// Whether there is a CAN log, or a black box with frames in it.
@@ -116,12 +136,13 @@ impl Recording {
     pub fn progress(&self) -> f64 {
         let of_bag = self.bag.as_ref().filter(|_| self.next_of_bag.is_some()).map(Bag::progress);
         let of_can = self.can.as_ref().filter(|_| self.next_of_can.is_some()).map(CanLog::progress);
-        of_bag.into_iter().chain(of_can).fold(1.0, f64::min)
+        of_bag.into_iter().chain(of_can).chain(self.table.as_ref().map(Samples::progress)).fold(1.0, f64::min)
     }
 
     /// What was skipped, repaired or assumed so far. The lines are printable.
     pub fn warnings(&self) -> Vec<String> {
-        let of_bag = self.bag.iter().flat_map(Bag::warnings);
+        let of_bag =
+            self.bag.iter().flat_map(Bag::warnings).chain(self.table.iter().flat_map(Samples::warnings));
         of_bag.chain(self.can.iter().flat_map(CanLog::warnings)).chain(self.tally.lines()).collect()
     }
 
@@ -137,6 +158,8 @@ impl Recording {
         };
         if is_from_can {
             std::mem::replace(&mut self.next_of_can, self.can.as_mut()?.next())
+        } else if let Some(table) = &mut self.table {
+            std::mem::replace(&mut self.next_of_bag, table.next())
         } else {
             std::mem::replace(&mut self.next_of_bag, self.bag.as_mut()?.next())
         }
@@ -151,7 +174,10 @@ impl Iterator for Recording {
         let step_nanos = nanos - self.latest_nanos;
         let at_s = seconds(self.elapsed_nanos);
         // Under simulation time, what comes before the first /clock is recorded at zero.
-        let is_first_tick = self.latest_nanos == 0 && step_nanos > NANOS_PER_SECOND && self.can.is_none();
+        let is_first_tick = self.latest_nanos == 0
+            && step_nanos > NANOS_PER_SECOND
+            && self.bag.is_some()
+            && self.can.is_none();
         if step_nanos < 0 {
             let detail = format_args!("{:.3} s late at {at_s:.3} s", seconds(-step_nanos));
             self.tally.count("a record was too far out of order to be put in its place", detail);

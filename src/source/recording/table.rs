@@ -1,0 +1,86 @@
+//! A table of timed samples as a recording: each column is a topic, and each filled cell a message.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+
+use super::limits::MAX_TOPICS;
+use super::{Record, nanos};
+use crate::signal::message;
+use crate::source::{Body, RawMessage, Topic};
+use crate::text::{Table, columns};
+
+const TYPE_NAME: &str = "std_msgs/msg/Float64";
+
+pub struct Samples {
+    table: Table,
+    /// The times and the places of the rows, in the order of time.
+    rows: Vec<(f64, usize)>,
+    /// The place of each topic's column.
+    columns: Vec<usize>,
+    topics: Vec<Arc<Topic>>,
+    /// Of the cells that `rows` and `columns` choose.
+    cells_read: usize,
+}
+
+impl Samples {
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::new(Table::read(path)?).with_context(|| format!("cannot read {}", path.display()))
+    }
+
+    fn new(mut table: Table) -> Result<Self> {
+        let (rows, notes) = columns::timed_rows(&table)?;
+        table.warnings.extend(notes);
+        let is_filled = |column: usize| rows.iter().any(|&(_, row)| !table.rows[row].cells[column].is_nan());
+        let columns: Vec<_> = (0..table.names.len())
+            .filter(|&column| !columns::is_time(&table.names[column]) && is_filled(column))
+            .collect();
+        ensure!(!columns.is_empty(), "it has no samples beside its times");
+        ensure!(columns.len() <= MAX_TOPICS, "it has more than the limit of {MAX_TOPICS} columns");
+        let mut topics: Vec<Arc<Topic>> = Vec::new();
+        for &column in &columns {
+            let mut name = topic_name(&table.names[column]);
+            while name == "/" || topics.iter().any(|topic| topic.name == name) {
+                name += &format!("_{}", column + 1);
+            }
+            topics.push(Arc::new(Topic { name, type_name: TYPE_NAME.into(), ..Topic::default() }));
+        }
+        table.warnings.push("a table is judged only for gaps, rates and the profile's rules".into());
+        Ok(Self { table, rows, columns, topics, cells_read: 0 })
+    }
+
+    pub fn next(&mut self) -> Option<Record> {
+        // A recording's clock is never negative, and a table's may be.
+        let origin_s = self.rows.first()?.0.min(0.0);
+        loop {
+            let &(time_s, row) = self.rows.get(self.cells_read / self.columns.len())?;
+            let topic = self.cells_read % self.columns.len();
+            self.cells_read += 1;
+            let (value, wall_s) = (self.table.rows[row].cells[self.columns[topic]], time_s - origin_s);
+            if !value.is_nan() {
+                let message = RawMessage::whole(self.topics[topic].clone(), wall_s, message::encode(&value));
+                return Some(Record { nanos: nanos(wall_s), body: Body::Message(message) });
+            }
+        }
+    }
+
+    pub fn topics(&self) -> &[Arc<Topic>] {
+        &self.topics
+    }
+
+    pub fn progress(&self) -> f64 {
+        self.cells_read as f64 / (self.rows.len() * self.columns.len()) as f64
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.table.warnings.clone()
+    }
+}
+
+/// `Gyro [deg/s]` gives `/gyro_deg_s`, which a profile accepts.
+fn topic_name(header: &str) -> String {
+    let header = header.to_lowercase();
+    let words = header.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
+    format!("/{}", words.collect::<Vec<_>>().join("_"))
+}
