@@ -9,7 +9,8 @@ const QUEUE: usize = 1024;
 const FAREWELL: Duration = Duration::from_secs(3);
 
 pub struct Worker<Job> {
-    jobs: Option<SyncSender<Job>>,
+    /// Boxed, since the queue keeps room for all of them from the start.
+    jobs: Option<SyncSender<Box<Job>>>,
     finished: Receiver<()>,
 }
 
@@ -19,11 +20,11 @@ impl<Job: Send + 'static> Worker<Job> {
         what: &'static str,
         mut work: impl FnMut(Job) -> anyhow::Result<()> + Send + 'static,
     ) -> Self {
-        let (jobs, queue) = mpsc::sync_channel(QUEUE);
+        let (jobs, queue) = mpsc::sync_channel::<Box<Job>>(QUEUE);
         let (alive, finished) = mpsc::channel();
         std::thread::spawn(move || {
             let mut is_failing = false;
-            for outcome in queue.into_iter().map(&mut work) {
+            for outcome in queue.into_iter().map(|job| work(*job)) {
                 if let Some(error) = outcome.as_ref().err().filter(|_| !is_failing) {
                     tracing::warn!("{what} cannot be written: {error:#}");
                 }
@@ -36,7 +37,7 @@ impl<Job: Send + 'static> Worker<Job> {
     }
 
     pub fn send(&self, job: Job) {
-        let _ = self.jobs.as_ref().map(|jobs| jobs.try_send(job));
+        let _ = self.jobs.as_ref().map(|jobs| jobs.try_send(Box::new(job)));
     }
 }
 
