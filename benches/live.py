@@ -18,19 +18,16 @@ CHECKS = 5
 SETTLE_S = 10
 WINDOW_S = 20
 SUBSCRIBER = """
-import time, rclpy, rclpy.executors
+import time, rclpy
 from importlib import import_module
-rclpy.init()
+rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
 node = rclpy.create_node("subscriber")
 time.sleep(2)
 for topic, (type_name, *_) in node.get_topic_names_and_types():
     package, _, name = type_name.split("/")
     if package != "tf2_msgs":
         node.create_subscription(getattr(import_module(package + ".msg"), name), topic, lambda _: None, 10)
-try:
-    rclpy.spin(node)
-except rclpy.executors.ExternalShutdownException:
-    pass
+rclpy.spin(node)
 """
 
 
