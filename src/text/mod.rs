@@ -7,6 +7,7 @@ mod lines;
 mod number;
 mod table;
 mod tally;
+pub mod yaml;
 
 use std::borrow::Cow;
 use std::fs::File;

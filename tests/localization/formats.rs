@@ -130,6 +130,7 @@ fn real_robot_localization_files() {
     for entry in std::fs::read_dir(&folder).unwrap() {
         assert!(!Config::load(&entry.unwrap().path()).unwrap().inputs.is_empty());
     }
+    assert_eq!(Config::load(format!("{folder}/../ap4/ekf_imu.yaml").as_ref()).unwrap().inputs.len(), 2);
     let ignored = Config::load(format!("{folder}/robot_localization.yaml").as_ref()).unwrap().ignored;
     for setting in ["z of odom1", "roll of imu0", "az of imu0", "two_d_mode: false", "twist0", "use_control"]
     {

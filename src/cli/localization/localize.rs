@@ -39,6 +39,9 @@ pub fn run(args: Args) -> Result<()> {
     let calibration = Calibration::chosen(args.calibration.as_deref(), &recorded.profile)?;
     let ekf_config = args.ekf_config.as_deref().or(recorded.profile.localization.ekf_config.as_deref());
     let ekf = ekf_config.filter(|_| args.method == Method::Ekf).map(Config::load).transpose()?;
+    if let Some(config) = ekf.as_ref().filter(|config| !config.ignored.is_empty()) {
+        print_notes(&[format!("a planar, offline filter ignores {}", config.ignored.join(", "))]);
+    }
     let options =
         Options { method: args.method, calibration: calibration.as_ref(), ekf, is_causal: args.causal };
     let mut notes = Vec::new();

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use yaml_rust2::{Event, Yaml, YamlLoader, parser::Parser};
+use yaml_rust2::Yaml;
 
 use super::filter::{STATES, VX, VY, VYAW, X, Y, YAW};
 use crate::localize::motion::{UNKNOWN_VARIANCE, odometry_topic};
@@ -22,9 +22,6 @@ const PROCESS_NOISE: [f64; STATES] = [0.05, 0.05, 0.06, 0.025, 0.025, 0.02, 0.01
 const INITIAL_VARIANCE: [f64; STATES] = [1e-9; STATES];
 /// Without a file: a pose that moves only as its rates say, and rates that are free to change.
 const SUITED_NOISE: [f64; STATES] = [1e-3, 1e-3, 1e-3, 0.5, 1e-3, 0.5, 0.3, 1e-3];
-/// Far beyond any parameter file, and short of what would exhaust the stack or the memory.
-const MOST_DEPTH: usize = 32;
-const MOST_ALIASES: usize = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -115,8 +112,7 @@ impl Config {
     }
 
     pub fn parse(yaml: &str) -> Result<Self> {
-        check_size(yaml)?;
-        let documents = YamlLoader::load_from_str(yaml)?;
+        let documents = text::yaml::documents(yaml)?;
         let mut nodes = Vec::new();
         documents.iter().for_each(|document| find_filters(document, "", &mut nodes));
         ensure!(
@@ -145,21 +141,6 @@ impl Config {
         }
         ignored.extend(settings.0.into_keys());
         Ok(Self { inputs, process_noise, initial_variance, ignored })
-    }
-}
-
-fn check_size(yaml: &str) -> Result<()> {
-    let (mut parser, mut depth, mut aliases) = (Parser::new_from_str(yaml), 0, 0);
-    loop {
-        match parser.next_token()?.0 {
-            Event::StreamEnd => return Ok(()),
-            Event::SequenceStart(..) | Event::MappingStart(..) => depth += 1,
-            Event::SequenceEnd | Event::MappingEnd => depth -= 1,
-            Event::Alias(_) => aliases += 1,
-            _ => {}
-        }
-        ensure!(depth <= MOST_DEPTH, "it is nested deeper than the limit of {MOST_DEPTH}");
-        ensure!(aliases <= MOST_ALIASES, "it has more than the limit of {MOST_ALIASES} aliases");
     }
 }
 

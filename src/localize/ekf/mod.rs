@@ -37,7 +37,6 @@ struct Source {
 pub struct Ekf {
     filter: PlanarFilter,
     sources: Vec<Source>,
-    ignored: Vec<String>,
     imu_topic: String,
     commands: Commands,
     wheel_scale: f64,
@@ -65,7 +64,6 @@ impl Ekf {
         Self {
             filter: PlanarFilter::new(config.initial_variance, config.process_noise),
             sources: config.inputs.into_iter().map(source).collect(),
-            ignored: config.ignored,
             imu_topic: profile.imu.as_ref().map(|imu| imu.topic.clone()).unwrap_or_default(),
             commands: Commands::new(profile, calibration),
             wheel_scale: calibration.map_or(1.0, |calibration| calibration.value(Quantity::WheelScale)),
@@ -170,9 +168,6 @@ impl Ekf {
                     name(source)
                 ));
             }
-        }
-        if !self.ignored.is_empty() {
-            notes.push(format!("a planar, offline filter ignores {}", self.ignored.join(", ")));
         }
         Ok(notes)
     }
