@@ -8,12 +8,16 @@ use crate::source::Body;
 
 /// Beside the multiplexer's own timeout, the time that a commander's publisher may take to be discovered.
 const DISCOVERY_S: f64 = 0.3;
+/// Our last commands may still be on their way back for this long.
+const ECHO_S: f64 = 0.5;
 
 pub struct Commanders {
     /// Topics on which our own commands come back, and those on which they never do.
     shared: [String; 2],
     foreign: Vec<String>,
-    left: f64,
+    /// The turns that this sweep has asked for so far, and the time of its last command.
+    own: Vec<f64>,
+    commanded_s: f64,
     quiet_s: f64,
     /// Since when topics have been reaching us at all.
     listening_since_s: Option<f64>,
@@ -25,14 +29,25 @@ impl Commanders {
         Self {
             shared: [command.topic.clone(), sweep.topic.clone()],
             foreign: command.inputs.iter().filter(|input| **input != sweep.topic).cloned().collect(),
-            left: sweep.left,
+            own: Vec::new(),
+            commanded_s: f64::NEG_INFINITY,
             quiet_s: command.timeout_s + DISCOVERY_S,
             listening_since_s: None,
             last: None,
         }
     }
 
-    pub fn observe(&mut self, input: &Input, we_command: bool) {
+    pub fn forget_own(&mut self) {
+        self.own.clear();
+    }
+
+    pub fn note_own(&mut self, now_s: f64, turn: f64) {
+        self.own.retain(|earlier| *earlier != turn);
+        self.own.push(turn);
+        self.commanded_s = now_s;
+    }
+
+    pub fn observe(&mut self, input: &Input) {
         if matches!(
             input.observation(),
             Some(crate::source::Observation::Agent(crate::source::observation::Agent::Lost { .. }))
@@ -47,8 +62,9 @@ impl Commanders {
             Some(Message::Ackermann(drive)) => (drive.speed.into(), drive.steering_angle.into()),
             _ => (f64::NAN, f64::NAN),
         };
-        let could_be_ours =
-            we_command && forward == 0.0 && (turn == 0.0 || (turn.abs() - self.left.abs()).abs() < 1e-6);
+        let could_be_ours = input.event.at_s - self.commanded_s < ECHO_S
+            && forward == 0.0
+            && self.own.iter().any(|own| (turn - own).abs() < 1e-6);
         if self.foreign.contains(name) || (self.shared.contains(name) && !could_be_ours) {
             self.last = Some((input.event.at_s, name.as_str().into()));
         }

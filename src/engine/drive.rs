@@ -7,8 +7,8 @@ use crate::source::{Event, Observation, Vehicle};
 
 /// A tick that comes this late means that scrutineer was not running.
 const STARVED_S: f64 = 0.3;
-/// A recording that holds nothing for this long was paused, or its clock stepped.
-const PAUSE_S: f64 = 10.0;
+/// A recording that holds nothing for this long may have been paused, or had its clock set. Less is an outage.
+const PAUSE_S: f64 = 25.0;
 /// Publishers stop one by one when a launch is shut down, and a file that is cut off loses some topics first.
 const RAGGED_END_S: f64 = 1.0;
 

@@ -20,7 +20,7 @@ use crate::monitor::{self, Context, Heartbeats, Input, Monitor, Patience};
 use crate::profile::{Profile, Stage};
 use crate::report::Report;
 use crate::signal::Decoder;
-use crate::source::observation::{Agent, BringUp, BringUpOutcome, Graph};
+use crate::source::observation::{Agent, BringUp, BringUpOutcome, Graph, Link};
 use crate::source::{Action, Body, Event, Observation};
 use schedule::Schedule;
 use standstill::Standstill;
@@ -29,6 +29,7 @@ use traffic::Traffic;
 
 /// The time between two ticks. The shortest deadline is fifteen of these.
 pub const TICK_S: f64 = 0.02;
+const OPTIONAL_TOPICS_S: f64 = 3.0;
 /// How many faults a report lists.
 const REPORT_FAULTS: usize = 2000;
 /// A watchdog's list is copied into every status, and its event log keeps the older ones.
@@ -226,7 +227,8 @@ impl Engine {
     pub fn feed<'a>(&'a mut self, event: &'a Event) -> Input<'a> {
         match &event.body {
             Body::Observation(observation) => self.note(event.at_s, observation),
-            Body::Frame(_) | Body::Message(_) => {}
+            Body::Frame(_) => drop(self.heard.insert(Stage::Can)),
+            Body::Message(_) => {}
         }
         self.decoder.decode(event);
         let input = Input { event, decoded: self.decoder.decoded(), channels: self.decoder.channels() };
@@ -247,6 +249,7 @@ impl Engine {
                 self.bring_up.retain(|earlier| (earlier.step, &earlier.name) != (step.step, &step.name));
                 self.bring_up.push(step.clone());
             }
+            Observation::Link { link, .. } if *link != Link::Remote => drop(self.heard.insert(Stage::Can)),
             Observation::Host(_) => drop(self.heard.insert(Stage::Host)),
             Observation::Network(_) => drop(self.heard.insert(Stage::Network)),
             Observation::Daemon(_) | Observation::Container { .. } => drop(self.heard.insert(Stage::Docker)),
@@ -283,9 +286,20 @@ impl Engine {
         self.findings.clear();
         self.heartbeats.assess(&context, &mut self.findings);
         self.monitors.iter_mut().for_each(|monitor| monitor.assess(&context, &mut self.findings));
+        // Its topics are all optional, and no `ros` stage has given them time to be heard.
+        if self.schedule.slot(Stage::Ros).is_none()
+            && !self.patience.has_listened(self.now_s, OPTIONAL_TOPICS_S)
+            && self.had_nothing_to_judge(Stage::Localization)
+        {
+            self.findings.wait_for(Stage::Localization, Subject::AGENT);
+        }
         if let Some(sweep) = self.sweep.as_mut().filter(|_| self.schedule.is_open(Stage::Steering)) {
             let failed = self.schedule.failed_dependency(Stage::Steering, self.ledger.active());
-            let veto = failed.map(|stage| format!("the {stage} stage has failed"));
+            let veto = failed.map(|stage| {
+                let error = self.ledger.active().find(|fault| fault.stage == stage && fault.is_error());
+                let cause = error.map(|error| error.caused_by.as_ref().unwrap_or(&error.subject).clone());
+                Finding { cause, ..sweep::unverified(&format!("the {stage} stage has failed")) }
+            });
             let step = sweep::Step { context: &context, standstill: &self.standstill, veto, wall_s };
             sweep.step(&step, &mut self.findings, &mut self.actions);
         }
@@ -299,6 +313,10 @@ impl Engine {
             if finding.subject.as_str() == Subject::AGENT && schedule.slot(Stage::Ros).is_none() {
                 finding.stage =
                     Stage::ALL.into_iter().find(|&stage| stage > Stage::Ros && schedule.is_open(stage));
+            }
+            // Nor can frames be heard without a link.
+            if finding.kind == Kind::LinkMissing && schedule.slot(Stage::Can).is_none() {
+                finding.stage = Some(Stage::Ecu);
             }
             let stage = topology.home(finding).0;
             if self.profile.stages.get(&stage).is_some_and(|settings| settings.optional) {

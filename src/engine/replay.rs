@@ -54,7 +54,8 @@ impl Replay {
             profile.match_scans()?;
         }
         let stages = carried.map_or_else(|| stages_held(&recording), |(_, stages)| stages);
-        if request.profile.is_some() && !stages.iter().any(|&stage| profile.has_stage(stage)) {
+        let has_frames = recording.has_can() && !profile.buses.is_empty();
+        if request.profile.is_some() && !(has_frames || recording.has_topics() && profile.ros.is_some()) {
             bail!("{}: it holds nothing that the profile describes", request.recording.display());
         }
         if !recording.is_timed() {

@@ -18,8 +18,6 @@ const LEAST_CENTRING_S: f64 = 0.25;
 /// After an abort, nobody wants to wait for a steering that does not come back.
 const ABORT_CENTRING_S: f64 = 1.5;
 const FEEDBACK_FRESH_S: f64 = 0.5;
-/// Our last commands may still be on their way back for this long.
-const ECHO_S: f64 = 0.5;
 /// A steering that moved less than this is jammed or dead, and forcing it the other way tells nothing more.
 const MOVED_DEG: f64 = 2.0;
 /// The slower side may be this much slower, as the feedback's period blurs short moves.
@@ -60,7 +58,7 @@ pub struct Step<'a> {
     pub context: &'a Context<'a>,
     pub standstill: &'a Standstill,
     /// Why the stages that it depends on forbid it, if they do.
-    pub veto: Option<String>,
+    pub veto: Option<Finding>,
     pub wall_s: f64,
 }
 
@@ -81,6 +79,7 @@ impl Sweep {
 
     pub fn request(&mut self, actions: &mut Vec<Action>) {
         if !self.is_moving() {
+            self.commanders.forget_own();
             (self.state, self.found, self.report) = (State::Wanted { since_s: None }, Vec::new(), None);
             let Publication { topic, type_name, .. } = self.command(Target::Centre, 0.0);
             actions.push(Action::Advertise { topic, type_name });
@@ -125,7 +124,7 @@ impl Sweep {
     }
 
     pub fn observe(&mut self, input: &Input) {
-        self.commanders.observe(input, input.event.at_s - self.commanded_s < ECHO_S);
+        self.commanders.observe(input);
         for reading in &input.decoded.readings {
             let Value::Steering { angle_rad } = reading.value else { continue };
             // Rounded, so that the way through radians cannot turn 22 into 21.999.
@@ -190,6 +189,7 @@ impl Sweep {
             // The farewell first: from the first command on, the agent centres the steering if we die.
             actions.push(Action::Farewell(Some(self.command(Target::Centre, step.wall_s))));
             actions.push(Action::Publish(self.command(leg.target, step.wall_s)));
+            self.commanders.note_own(now_s, self.turn(leg.target));
             self.commanded_s = now_s;
         }
         self.assess(findings);
@@ -214,8 +214,8 @@ impl Sweep {
             error(Kind::NotAtStandstill, reason)
         } else if let Some(other) = self.commanders.active(now_s) {
             error(Kind::OtherCommander, format!("somebody else publishes on {other}"))
-        } else if let Some(reason) = &step.veto {
-            Some(unverified(reason))
+        } else if let Some(veto) = &step.veto {
+            Some(veto.clone())
         } else if self.angle_deg.is_none_or(|(at_s, _)| now_s - at_s > FEEDBACK_FRESH_S) {
             Some(unverified("the steering angle is not being heard"))
         } else {
@@ -288,13 +288,17 @@ impl Sweep {
         }
     }
 
-    /// A command that steers and asks for no throttle: every other field is zero.
-    fn command(&self, target: Target, wall_s: f64) -> Publication {
-        let turn = match target {
+    fn turn(&self, target: Target) -> f64 {
+        match target {
             Target::Left => self.settings.left,
             Target::Right => -self.settings.left,
             Target::Centre => 0.0,
-        };
+        }
+    }
+
+    /// A command that steers and asks for no throttle: every other field is zero.
+    fn command(&self, target: Target, wall_s: f64) -> Publication {
+        let turn = self.turn(target);
         let header = Header::new(wall_s, &self.base_frame);
         let twist = Twist { angular: Vector3 { z: turn, ..Vector3::default() }, ..Twist::default() };
         let (type_name, cdr) = match self.settings.message {

@@ -11,6 +11,8 @@ impl Engine {
     pub fn report(&self, start_wall_s: f64) -> Report {
         let (stages, exit_code) = self.verdict();
         let expected_hz = |channel| self.heartbeats.rates_hz(channel).map(|(expected_hz, _)| expected_hz);
+        let note =
+            self.has_judged_nothing(&stages).then(|| "the stages that ran found nothing to check".to_owned());
         Report {
             format: report::FORMAT,
             ready: exit_code == 0,
@@ -24,7 +26,7 @@ impl Engine {
             sweep: self.sweep.as_ref().and_then(|sweep| sweep.report().cloned()),
             bring_up: self.bring_up.clone(),
             signals: self.traffic.report(self.decoder.channels(), expected_hz),
-            notes: Vec::new(),
+            notes: note.into_iter().collect(),
         }
     }
 
@@ -51,7 +53,14 @@ impl Engine {
                 .iter()
                 .fold(0, |code, stage| code | stage.id.exit_bit());
         }
+        if self.has_judged_nothing(&stages) {
+            exit_code |= self.stages().iter().fold(0, |code, stage| code | stage.exit_bit());
+        }
         (stages, exit_code)
+    }
+
+    fn has_judged_nothing(&self, stages: &[StageReport]) -> bool {
+        self.mode != Mode::Replay && stages.iter().all(|stage| stage.status == Status::Skipped)
     }
 
     fn stage_report(&self, id: Stage, faults: &[&Fault]) -> StageReport {
@@ -107,7 +116,7 @@ impl Engine {
     }
 
     /// A stage that looked at nothing has not passed.
-    fn had_nothing_to_judge(&self, stage: Stage) -> bool {
+    pub(super) fn had_nothing_to_judge(&self, stage: Stage) -> bool {
         let has_script = self.profile.scripts.iter().any(|script| script.stage() == stage);
         let was_heard = |topic: &String| {
             let channel =
@@ -117,10 +126,16 @@ impl Engine {
         let localization = &self.profile.localization;
         match stage {
             _ if has_script && self.mode != Mode::Replay => false,
-            Stage::Host | Stage::Network | Stage::Docker => !self.heard.contains(&stage),
+            Stage::Can | Stage::Host | Stage::Network | Stage::Docker => !self.heard.contains(&stage),
             Stage::Ecu => !self.heartbeats.hears_frames(),
             Stage::Localization => !localization.odometry.iter().chain(&localization.filtered).any(was_heard),
-            Stage::Steering => self.mode == Mode::Check && self.profile.sweep.is_none(),
+            Stage::Steering => {
+                let has_throttle =
+                    self.profile.command.as_ref().is_some_and(|command| !command.throttle.is_empty());
+                let is_watched =
+                    self.mode != Mode::Check && (self.profile.steering.is_some() || has_throttle);
+                self.profile.sweep.is_none() && !is_watched
+            }
             _ => false,
         }
     }

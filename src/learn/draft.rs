@@ -266,7 +266,13 @@ fn cast_roles(profile: &mut Profile, survey: &Survey, purpose: Purpose, notes: &
             && (type_name == message::ACKERMANN
                 || type_name.starts_with(message::TWIST) && has_word(&topic.topic.name, &["cmd"]))
     };
-    let command = survey.topics.values().filter(is_command).min_by_key(|topic| topic.topic.name.len());
+    // The vehicle obeys a multiplexer's output, which is what most of the commands pass through.
+    let most = survey.topics.values().filter(is_command).map(|topic| topic.arrivals.count).max().unwrap_or(0);
+    let rank = |topic: &&TopicSurvey| {
+        let name = &topic.topic.name;
+        (has_word(name, &["input"]), 4 * topic.arrivals.count < most, name.len())
+    };
+    let command = survey.topics.values().filter(is_command).min_by_key(rank);
     profile.command = command.map(|command| Command { topic: name_of(command), ..Command::default() });
     if purpose == Purpose::Keep {
         profile.localization.tf_chain = tf_chain(survey, base_frame);

@@ -2,6 +2,9 @@
 
 /// The rate is learnt from the start of a stream, so that a fault later on does not pass for normal.
 const LEARNING_S: f64 = 8.0;
+/// A stream that was this many times as fast in its first seconds has slowed even while it was being learnt.
+const SLOWED: f64 = 2.2;
+const EARLY_S: f64 = 2.0;
 const LEAST_INTERVALS: usize = 20;
 const MOST_INTERVALS: usize = 4000;
 /// Fewer intervals show no rhythm at all.
@@ -39,7 +42,28 @@ impl Arrivals {
     }
 
     pub fn rhythm(&self) -> Option<Rhythm> {
-        let mut sorted = self.intervals_s.clone();
+        let mut elapsed_s = 0.0;
+        let is_early = |interval_s: &&f64| {
+            elapsed_s += *interval_s;
+            elapsed_s < EARLY_S
+        };
+        let (early_s, later_s) =
+            self.intervals_s.split_at(self.intervals_s.iter().take_while(is_early).count());
+        let early = Rhythm::of(early_s).filter(|early| early.is_regular && early_s.len() >= LEAST_INTERVALS);
+        let last = Rhythm::of(&later_s[later_s.len().saturating_sub(LEAST_INTERVALS)..])
+            .filter(|last| last.is_regular);
+        let has_slowed = |early: &Rhythm| {
+            last.is_some_and(|last| {
+                last.period_s > SLOWED * early.period_s && early.rate_hz > SLOWED * last.rate_hz
+            })
+        };
+        early.filter(has_slowed).or_else(|| Rhythm::of(&self.intervals_s))
+    }
+}
+
+impl Rhythm {
+    fn of(intervals_s: &[f64]) -> Option<Self> {
+        let mut sorted = intervals_s.to_vec();
         sorted.sort_by(f64::total_cmp);
         let long_interval_s = *sorted.get(sorted.len().saturating_sub(1) * 9 / 10)?;
         let usual = &sorted[..sorted.partition_point(|&interval_s| interval_s <= 3.0 * long_interval_s)];
@@ -85,6 +109,12 @@ mod tests {
         let times_s = (0..1000).map(|n| f64::from(n) * 0.01).filter(|at_s| !(2.0..3.0).contains(at_s));
         let rhythm = rhythm(times_s.chain((0..2000).map(|n| 10.0 + f64::from(n) * 0.03))).unwrap();
         assert!((rhythm.rate_hz - 100.0).abs() < 0.5);
+    }
+
+    #[test]
+    fn nor_does_an_early_slowdown() {
+        let times_s = (0..60).map(|n| f64::from(n) * 0.05).chain((0..200).map(|n| 3.0 + f64::from(n) * 0.15));
+        assert!((rhythm(times_s).unwrap().rate_hz - 20.0).abs() < 0.5);
     }
 
     #[test]

@@ -47,7 +47,7 @@ impl Monitor for Clock {
                         at_s,
                         Kind::ClockStep,
                         Subject::CLOCK,
-                        format!("the recording jumps by {seconds:.1} s"),
+                        format!("the recording jumps by {seconds:.1} s: its clock was set, it was paused, or everything was out"),
                     );
                 }
                 Observation::Starved { seconds } => {

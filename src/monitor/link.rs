@@ -39,7 +39,14 @@ impl Link {
             observation::Link::Missing { others } => {
                 error(Kind::LinkMissing, format!("there is no such interface, only {}", others.join(", ")))
             }
-            observation::Link::Unreadable { reason } => error(Kind::LinkMissing, reason.clone()),
+            observation::Link::Unreadable { reason } => {
+                let remedy =
+                    "With --can-command, try that command by hand. Otherwise check the adapter and `dmesg`.";
+                vec![
+                    Finding::error(Kind::LinkMissing, &self.subject, reason.clone() + &self.refusal)
+                        .remedy(Some(remedy.into())),
+                ]
+            }
             observation::Link::Present(state)
                 if !state.up && state.controller != Some(Controller::BusOff) =>
             {

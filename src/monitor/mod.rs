@@ -5,6 +5,7 @@ mod bus;
 mod clock;
 mod command;
 mod docker;
+mod finite;
 mod frames;
 mod gap;
 mod graph;
@@ -25,7 +26,7 @@ mod scripts;
 mod stamps;
 mod steering;
 mod wheels;
-mod witness;
+pub mod witness;
 
 pub use bus::wire_bits;
 pub use heartbeat::{Heartbeats, frame_timeout_s, topic_timeout_s};
@@ -86,6 +87,13 @@ pub struct Context<'a> {
     pub is_real_time: bool,
 }
 
+impl Context<'_> {
+    /// Stamps that count from zero are a simulator's only if one is running. A recording may not tell.
+    pub fn may_be_simulation(&self) -> bool {
+        self.graph.is_none_or(|graph| graph.topic("/clock").is_some_and(|clock| !clock.publishers.is_empty()))
+    }
+}
+
 /// Every monitor that the profile calls for, but for the heartbeats, which the others lean on.
 pub fn all(
     profile: &Profile,
@@ -112,6 +120,7 @@ pub fn all(
         monitors.push(Box::new(agent::Agent::default()));
         monitors.push(Box::new(graph::GraphMonitor::new(profile)));
         monitors.push(Box::new(stamps::Stamps::new(profile, decoder)));
+        monitors.push(Box::new(finite::Finite::new(profile)));
         monitors.push(Box::new(gap::Gap::default()));
         monitors.push(Box::new(reported::Reported::default()));
     }

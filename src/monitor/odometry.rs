@@ -2,15 +2,20 @@
 
 use nalgebra::Vector3;
 
-use super::plausible::{Streak, covariance_fault, quaternion_fault};
+use super::plausible::{Repeats, Streak, covariance_fault, quaternion_fault};
 use super::{Context, Input, Monitor};
 use crate::diagnosis::{Finding, Findings, Kind, Severity, Subject};
 use crate::signal::ChannelId;
-use crate::signal::message::Message;
+use crate::signal::message::{Message, Pose, Twist};
 
 /// Beyond any vehicle that this is for.
 const MAX_SPEED_MPS: f64 = 100.0;
 const MAX_YAW_RATE_RPS: f64 = 35.0;
+/// Above the dead band within which some drivers hold their pose.
+const MOVING_MPS: f64 = 0.06;
+const TURNING_RPS: f64 = 0.15;
+const FROZEN_S: f64 = 0.8;
+const FROZEN_SAMPLES: u32 = 5;
 
 pub struct Odometry {
     subject: Subject,
@@ -19,12 +24,14 @@ pub struct Odometry {
     absurd: Streak,
     quaternion: Streak,
     covariance: Option<(Severity, String)>,
+    last: Option<(Pose, Twist)>,
+    repeats: Repeats,
 }
 
 impl Odometry {
     pub fn new(topic: &str, channel: ChannelId) -> Self {
-        let (not_finite, absurd, quaternion, covariance) = Default::default();
-        Self { subject: topic.into(), channel, not_finite, absurd, quaternion, covariance }
+        let (not_finite, absurd, quaternion, covariance, last, repeats) = Default::default();
+        Self { subject: topic.into(), channel, not_finite, absurd, quaternion, covariance, last, repeats }
     }
 }
 
@@ -50,6 +57,12 @@ impl Monitor for Odometry {
         // An odometry that gives only a twist leaves its orientation all zeros.
         let has_orientation = broken.is_none() && odometry.pose.orientation.norm() != 0.0;
         self.quaternion.note(at_s, quaternion_fault(&odometry.pose.orientation).filter(|_| has_orientation));
+        // One that gives only a twist stays at the origin, and may well repeat itself.
+        let must_move = (speed_mps > MOVING_MPS || yaw_rate_rps > TURNING_RPS)
+            && odometry.pose.position != Default::default();
+        let values = Some((odometry.pose.clone(), odometry.twist.clone()));
+        self.repeats.note(at_s, must_move && self.last == values);
+        self.last = values;
         // Of the six axes, a planar vehicle uses x, y and yaw.
         let covariances = [("pose", &odometry.pose_covariance), ("twist", &odometry.twist_covariance)];
         let mut given = covariances.into_iter().filter(|(_, covariance)| covariance[0][0] != -1.0);
@@ -62,6 +75,11 @@ impl Monitor for Odometry {
         self.not_finite.report(Kind::NotFinite, &self.subject, 1, 0.0, findings);
         self.absurd.report(Kind::OutOfRange, &self.subject, 3, 0.3, findings);
         self.quaternion.report(Kind::BadQuaternion, &self.subject, 3, 0.2, findings);
+        if let Some(span_s) = self.repeats.frozen_s(FROZEN_SAMPLES, FROZEN_S) {
+            let message = format!("it says that it moves, but nothing in it has changed for {span_s:.1} s");
+            let remedy = "Restart the node that publishes it, and check its link to the wheels.".to_owned();
+            findings.push(Finding::error(Kind::Frozen, &self.subject, message).remedy(Some(remedy)));
+        }
         if let Some((severity, message)) = &self.covariance {
             findings.push(Finding::new(*severity, Kind::BadCovariance, &self.subject, message).after(0.2));
         }

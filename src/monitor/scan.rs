@@ -17,6 +17,8 @@ const MIN_SECTOR_SHARE: f64 = 0.08;
 const MIN_SCAN_SHARE: f64 = 0.02;
 /// A nearer return is from the sensor's own cover.
 const COVER_M: f32 = 0.12;
+/// No vehicle drives in a space as small as this all round.
+const BOX_M: f32 = 0.6;
 /// Longer than somebody takes to walk past, and still within a second at 5 Hz.
 const BLOCKED_S: f64 = 0.55;
 const FROZEN_S: f64 = 0.55;
@@ -69,6 +71,14 @@ pub fn share_of_returns(scan: &LaserScan, mount: &UnitQuaternion<f64>, half_sect
     f64::from(returns) / f64::from(rays.max(1))
 }
 
+/// The furthest return, if most rays return and all of them from nearby, as under a box.
+fn enclosure_m(scan: &LaserScan) -> Option<f32> {
+    let returns = scan.ranges.iter().filter(|range_m| (f32::MIN_POSITIVE..scan.range_max).contains(range_m));
+    let furthest_m = returns.clone().copied().reduce(f32::max)?;
+    (furthest_m < BOX_M.min(scan.range_max / 4.0) && 2 * returns.count() > scan.ranges.len())
+        .then_some(furthest_m)
+}
+
 impl Monitor for Scan {
     fn observe(&mut self, input: &Input) {
         let Some(Message::Scan(scan)) =
@@ -84,9 +94,11 @@ impl Monitor for Scan {
         let share = share_of_returns(scan, &mount.unwrap_or_default(), self.half_sector_rad);
         let (least, place) =
             if self.half_sector_rad.is_some() { (MIN_SECTOR_SHARE, " ahead") } else { (MIN_SCAN_SHARE, "") };
-        self.is_blocked = share < least;
-        self.blocked
-            .note(at_s, self.is_blocked.then(|| format!("{:.0} % of its rays{place} return", 100.0 * share)));
+        let blind = (share < least).then(|| format!("{:.0} % of its rays{place} return", 100.0 * share));
+        let enclosed = || enclosure_m(scan).map(|range_m| format!("no ray gets further than {range_m:.2} m"));
+        let fault = blind.or_else(enclosed);
+        self.is_blocked = fault.is_some();
+        self.blocked.note(at_s, fault);
 
         let is_same = |last: &Arc<LaserScan>| {
             last.ranges.iter().map(|r| r.to_bits()).eq(scan.ranges.iter().map(|r| r.to_bits()))
@@ -96,13 +108,13 @@ impl Monitor for Scan {
         self.last = Some(scan.clone());
     }
 
-    fn assess(&mut self, _: &Context, findings: &mut Findings) {
+    fn assess(&mut self, context: &Context, findings: &mut Findings) {
         self.blocked.report(Kind::ScanBlocked, &self.subject, SAMPLES, BLOCKED_S, findings);
         if let Some(span_s) = self.repeats.frozen_s(SAMPLES, FROZEN_S) {
             // A simulated sensor without noise stands still when its robot does.
             let message = format!("its ranges have not changed for {span_s:.1} s");
             findings.push(Finding::new(
-                Severity::error_if(!self.is_simulated),
+                Severity::error_if(!(self.is_simulated && context.may_be_simulation())),
                 Kind::Frozen,
                 &self.subject,
                 message,

@@ -3,12 +3,15 @@
 use super::plausible::{FRESH_S, Streak};
 use super::{Context, Input, Monitor};
 use crate::diagnosis::{Finding, Findings, Kind, Severity, Subject};
+use crate::localize::statistics::median;
 use crate::profile::Profile;
 use crate::signal::Decoder;
 use crate::signal::name::is_same;
 
 /// Beside one period, for a scan is stamped at its first ray.
 const USUAL_AGE_S: f64 = 0.4;
+const EARLY_AGES: usize = 15;
+const FALLEN_BEHIND_S: f64 = 0.45;
 /// Longer than a backlog takes to drain after a stall.
 const AGE_HOLD_S: f64 = 1.0;
 /// Real robots often stamp 0.2 s ahead of the receiver. From a second on, tf lookups fail.
@@ -23,6 +26,10 @@ const LAGGING_TOGETHER: usize = 4;
 struct Watched {
     subject: Subject,
     max_age_s: f64,
+    /// The first ages, until they have shown the usual one. `None` if the profile sets the limit.
+    early_ages_s: Option<Vec<f64>>,
+    /// Its stamps are zero, or count from a boot or a simulation's start.
+    is_undated: bool,
     frame_id: Option<String>,
     /// The arrival, the stamp and the age of the last message.
     last: Option<(f64, f64, Option<f64>)>,
@@ -55,6 +62,8 @@ impl Stamps {
             stamps.watched.push(Watched {
                 subject: name.into(),
                 max_age_s,
+                early_ages_s: (topic.max_age_s.is_none() && max_age_s.is_finite()).then(Vec::new),
+                is_undated: false,
                 frame_id,
                 last,
                 disorder,
@@ -64,6 +73,19 @@ impl Stamps {
             });
         }
         stamps
+    }
+}
+
+impl Watched {
+    /// Stamps that usually run ahead could otherwise fall far behind before they looked old.
+    fn learn_age(&mut self) {
+        let Some((early_s, (.., Some(age_s)))) = self.early_ages_s.as_mut().zip(self.last) else { return };
+        early_s.push(age_s);
+        if early_s.len() == EARLY_AGES {
+            let usual_s = median(early_s.iter().copied()).max(-AHEAD_WARNING_S / 2.0);
+            let limit_s = if usual_s < 0.0 { usual_s + FALLEN_BEHIND_S } else { f64::INFINITY };
+            (self.max_age_s, self.early_ages_s) = (self.max_age_s.min(limit_s), None);
+        }
     }
 }
 
@@ -90,6 +112,8 @@ impl Monitor for Stamps {
         }
         topic.last =
             Some((at_s, stamp_s, input.decoded.age_s.filter(|_| !input.decoded.has_simulation_time())));
+        topic.is_undated = input.decoded.age_s.is_none() || input.decoded.has_simulation_time();
+        topic.learn_age();
         let is_late = topic.last.and_then(|last| last.2).is_some_and(|age_s| age_s > topic.max_age_s);
         topic.late_since_s = is_late.then(|| topic.late_since_s.unwrap_or(at_s));
     }
@@ -110,6 +134,11 @@ impl Monitor for Stamps {
                     subject,
                     message,
                 ));
+            }
+            if topic.is_undated && topic.max_age_s.is_finite() && !context.may_be_simulation() {
+                let remedy = "Have its driver stamp messages with the node's clock.".to_owned();
+                let message = "its stamps are not the time of day, so their age cannot be judged";
+                findings.push(Finding::warn(Kind::Late, subject, message).remedy(Some(remedy)));
             }
             let Some((heard_s, _, Some(age_s))) = topic.last else { continue };
             if context.now_s - heard_s > topic.max_age_s.max(FRESH_S) || !topic.max_age_s.is_finite() {

@@ -29,6 +29,8 @@ pub const RATE: Units = &[("rads", 1.0), ("radps", 1.0), ("rps", 1.0), ("degs", 
 pub const ACCELERATION: Units = &[("ms2", 1.0), ("ms²", 1.0), ("mps2", 1.0), ("g", 9.80665)];
 
 const TIME: &[&str] = &["t", "time", "timestamp", "stamp", "headerstamp", "seconds", "sec", "secs", "tid"];
+/// No sensor is this slow, so times this far apart count something smaller than seconds.
+const MOST_INTERVAL_S: f64 = 3.0;
 const NANOSECONDS: &[&str] = &["nanosec", "nsec", "nsecs"];
 
 pub struct Column {
@@ -108,6 +110,13 @@ pub fn timed_rows(table: &Table) -> Result<(Vec<(f64, usize)>, Vec<String>)> {
         notes.push("its rows are not in the order of their times, and were sorted".into());
         rows.sort_by(|a, b| a.0.total_cmp(&b.0));
     }
+    let interval_s = rows.first().zip(rows.last()).map_or(0.0, |(a, b)| (b.0 - a.0) / rows.len() as f64);
+    let is_whole = rows.iter().all(|(time_s, _)| (time_s - time_s.round()).abs() < 1e-3);
+    let has_unit = find(table, TIME, SECONDS)?.is_some_and(|time| time.has_unit);
+    ensure!(
+        has_unit || !is_whole || interval_s < MOST_INTERVAL_S,
+        "its rows are {interval_s:.0} s apart; if those are milliseconds, name that column `t [ms]`, and otherwise `t [s]`"
+    );
     Ok((rows, notes))
 }
 

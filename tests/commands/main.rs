@@ -3,6 +3,7 @@
 mod check;
 mod generated;
 mod learn;
+mod localize;
 mod package;
 mod profiles;
 mod replay;

@@ -60,7 +60,7 @@ from mcap.writer import Writer
 reader = make_reader(open('lap/bag/bag.mcap', 'rb'))
 summary = reader.get_summary()
 cut = summary.statistics.message_start_time + 12 * 10**9
-for name, lost, step in [('outage', 15 * 10**9, 0), ('step', 0, 15 * 10**9)]:
+for name, lost, step in [('short', 15 * 10**9, 0), ('outage', 30 * 10**9, 0), ('step', 0, 30 * 10**9)]:
     with open(name + '.mcap', 'wb') as file:
         writer = Writer(file)
         writer.start('ros2')
@@ -74,16 +74,19 @@ for name, lost, step in [('outage', 15 * 10**9, 0), ('step', 0, 15 * 10**9)]:
                 at += step
                 place = 8 if channel.topic == '/tf' else 4
                 if len(data) > 40:
-                    data[place:place + 4] = (int.from_bytes(data[place:place + 4], 'little') + 15).to_bytes(4, 'little')
+                    data[place:place + 4] = (int.from_bytes(data[place:place + 4], 'little') + 30).to_bytes(4, 'little')
             writer.add_message(ids[channel.id], at, bytes(data), at)
         writer.finish()";
 
 #[test]
 fn a_long_gap_is_an_error_if_the_kart_drove_on_and_a_warning_if_only_the_clock_moved() {
     let scratch = Scratch::new();
-    scratch.run("simulate --seconds 40 -o lap");
+    scratch.run("simulate --seconds 50 -o lap");
     scratch.python(REWRITE);
-    assert_eq!(roots(&scratch.report("replay outage.mcap --profile ap4")), [("ros:topics", "silent")]);
+    for name in ["short", "outage"] {
+        let report = scratch.report(&format!("replay {name}.mcap --profile ap4"));
+        assert_eq!(roots(&report), [("ros:topics", "silent")], "{name}");
+    }
     let stepped = scratch.report("replay step.mcap --profile ap4");
     assert_eq!((roots(&stepped), &stepped["faults"][0]["kind"]), (vec![], &"clock_step".into()));
 }
@@ -188,4 +191,14 @@ fn a_table_is_judged_for_its_gaps_and_by_rules() {
     scratch.run("learn whole.csv -o learnt.toml");
     scratch.write("ruled.toml", scratch.read("learnt.toml") + "[[rule]]\nsignal = '/vx.data'\nmax = 7");
     assert_eq!(roots(&scratch.report("replay whole.csv --profile ruled.toml")), [("/vx", "out_of_range")]);
+}
+
+#[test]
+fn a_profile_that_describes_nothing_in_the_recording_gives_no_verdict() {
+    let scratch = Scratch::new();
+    scratch.run("simulate --seconds 5 -o lap");
+    assert_says(
+        &scratch.refusal("replay lap/can.log --profile diff-drive"),
+        &["nothing that the profile describes"],
+    );
 }

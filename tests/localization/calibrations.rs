@@ -146,7 +146,7 @@ fn noise_finds_the_simulated_sensors() {
     let (imu, wheels) = (result.imu.as_ref().unwrap(), result.wheels.as_ref().unwrap());
     assert_near(Vector3::from(imu.angular_velocity.mean).norm(), flaws.gyro_bias_rps.abs(), 3e-4);
     assert_near(imu.angular_velocity.covariance[4].sqrt(), 0.003, 3e-4);
-    assert_near(imu.linear_acceleration.covariance[8].sqrt(), 0.04, 0.004);
+    assert_near(imu.linear_acceleration.as_ref().unwrap().covariance[8].sqrt(), 0.04, 0.004);
     assert_near(imu.orientation.as_ref().unwrap().mean[1].abs().to_degrees(), flaws.imu_tilt_deg, 0.05);
     // Whole pulses: 0.065 m/s each, on two wheels.
     assert_near(wheels.speed_variance.sqrt(), 0.02, 0.012);

@@ -138,3 +138,24 @@ fn stamped_and_ackermann_commands_ask_for_no_speed_either() {
         assert_eq!(commands, [(0.0, 0.25), (0.0, 0.0)]);
     }
 }
+
+#[test]
+fn zeros_from_somebody_else_cut_it_short() {
+    let mut rig = Rig::standing(1, &[]).tampering(|event| {
+        if let Body::Message(raw) = &mut event.body
+            && raw.topic.name == "/cmd_vel"
+        {
+            raw.cdr = message::encode(&Twist::default());
+        }
+        true
+    });
+    assert_eq!(root_errors(&rig.check().faults)[0].kind, Kind::OtherCommander);
+    assert_eq!(turns(&rig), [1.0, 0.0]);
+}
+
+#[test]
+fn a_fault_that_cuts_it_short_is_the_only_root_cause() {
+    let report = Rig::standing(1, &["ecu_error@1.5"]).check();
+    assert!(report.sweep.unwrap().aborted.is_some());
+    assert_eq!((report.exit_code, root_errors(&report.faults).len()), (8, 1));
+}

@@ -81,6 +81,10 @@ pub fn run(args: Args) -> Result<()> {
     for score in evaluation.estimates.iter().filter(|score| score.unpaired > score.samples) {
         print_notes(&[format!("most poses of {} have no truth, and do not count", score.course.name)]);
     }
+    if let Some(yaw_deg) = evaluation.estimates[0].marker_yaw_deg() {
+        let hint = format!("--marker-offset X,Y,{yaw_deg:.0}");
+        print_notes(&[format!("the truth's body seems turned on the vehicle; if so, give {hint}")]);
+    }
     if let Some(path) = &args.plot {
         save(path, picture(path, &evaluation)?, args.paths.iter().map(PathBuf::as_path))?;
     }

@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use nalgebra::Isometry2;
 
-use super::{exactly, metres, number, print_notes};
+use super::{audit, exactly, metres, number, print_notes};
+use crate::diagnosis::Fault;
+use crate::engine::replay::Request;
 use crate::localize::Trajectory;
 use crate::localize::recorded::Recorded;
 use crate::localize::trajectory::{Choice, spatial};
@@ -50,14 +52,32 @@ impl VehicleArgs {
 impl RecordingArgs {
     /// `keep` chooses among a bag's readings.
     pub fn read(&self, keep: impl Fn(&Value) -> bool) -> Result<Recorded> {
+        self.read_with(keep, true)
+    }
+
+    /// Without `hindsight`, a faulty sensor is believed until its alarm, as it is live.
+    pub fn read_with(&self, keep: impl Fn(&Value) -> bool, hindsight: bool) -> Result<Recorded> {
         let (path, can_log) = (&self.recording, self.can.as_deref());
         let is_table = identify(path)? == Format::Table;
         let profile = self
             .vehicle
             .profile(|| if is_table { Ok(Profile::default()) } else { crate::learn::infer(path, can_log) })?;
-        let recorded = Recorded::read(path, can_log, profile, keep)?;
+        let mut recorded = Recorded::read(path, can_log, profile, keep)?;
         print_notes(&recorded.warnings);
+        if !is_table {
+            let faults = self.faults(recorded.profile.clone());
+            print_notes(&audit::notes(&faults));
+            recorded.doubts = audit::doubts(&faults, &recorded.profile, hindsight);
+        }
         Ok(recorded)
+    }
+
+    /// A recording that the watchdog can make nothing of has none.
+    fn faults(&self, mut profile: Profile) -> Vec<Fault> {
+        profile.localization.scan_matching = false;
+        let (recording, can_log) = (self.recording.clone(), self.can.clone());
+        let request = Request { recording, can_log, profile: Some(profile), ..Request::default() };
+        crate::cli::replay::judge(&request).map(|report| report.faults).unwrap_or_default()
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {

@@ -35,7 +35,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     ensure!(args.ekf_config.is_none() || args.method == Method::Ekf, "--ekf-config goes with `--method ekf`");
-    let recorded = args.input.read(is_motion)?;
+    let recorded = args.input.read_with(is_motion, !args.causal)?;
     let calibration = Calibration::chosen(args.calibration.as_deref(), &recorded.profile)?;
     let ekf_config = args.ekf_config.as_deref().or(recorded.profile.localization.ekf_config.as_deref());
     let ekf = ekf_config.filter(|_| args.method == Method::Ekf).map(Config::load).transpose()?;

@@ -1,5 +1,6 @@
 //! The commands that work on the vehicle's path.
 
+mod audit;
 mod calibrate;
 mod eval;
 mod input;

@@ -67,7 +67,8 @@ fn link(bus: &BusView) -> Vec<Piece> {
 
 fn load(sheet: &mut Sheet, bus: &BusView) {
     let recent = &bus.bits_per_s[bus.bits_per_s.len().saturating_sub(2)..];
-    let bits_per_s = f64::from(recent.iter().sum::<f32>()) / recent.len().max(1) as f64;
+    let bits_per_s =
+        f64::from(recent.iter().fold(0.0_f32, |sum, bits| sum + bits)) / recent.len().max(1) as f64;
     let bitrate = state(bus).and_then(|state| state.bitrate).or(bus.bitrate).filter(|&bitrate| bitrate > 0);
     let share = bitrate.map(|bitrate| bits_per_s / f64::from(bitrate));
     let share = share.map(|share| format!("{} {:.1} %  ", meter(share, 10), 100.0 * share));

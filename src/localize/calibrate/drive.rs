@@ -2,8 +2,6 @@
 //!
 //! Each sensor is regressed on the true motion, second by second. A delay shows as a share of that motion's change.
 
-use std::fmt;
-
 use anyhow::{Result, ensure};
 use nalgebra::Isometry2;
 use serde::Serialize;
@@ -33,6 +31,11 @@ const LEAST_TURN_RAD: f64 = 0.5;
 const REVERSAL_DEG: f64 = 0.4;
 const REST_WINDOW_S: f64 = 0.3;
 const SETTLED_S: f64 = 0.7;
+/// With this much driving, a sensor that shows nothing is at odds with the motion.
+const AMPLE_M: f64 = 20.0;
+const AMPLE_BEND_WINDOWS: usize = 5;
+const AMPLE_TURN_RAD: f64 = 3.0;
+const MOST_APART_SHARE: f64 = 0.6;
 
 #[derive(Debug, Serialize)]
 pub struct Drive {
@@ -40,6 +43,9 @@ pub struct Drive {
     pub distance_m: f64,
     /// What the drive cannot show, and why.
     pub left_alone: Vec<(Quantity, &'static str)>,
+    /// Otherwise the wheels' turn is only what the odometry says of it.
+    #[serde(skip)]
+    pub has_wheel_pair: bool,
 }
 
 /// How the vehicle really moved during one window.
@@ -60,7 +66,7 @@ pub fn calibrate(recorded: &Recorded, truth: Option<&Trajectory>) -> Result<Driv
         steps.iter().filter_map(|step| step.distance_m).fold(0.0, |sum, step_m| sum + step_m.abs());
     ensure!(
         distance_m >= LEAST_DISTANCE_M,
-        "the vehicle moves only {distance_m:.1} m, with no turning to learn from; record a drive with bends to both sides"
+        "the vehicle moves only {distance_m:.1} m, with little or no turning to learn from; record a longer drive, with bends to both sides"
     );
 
     let own = Trajectory::planar(advances.iter().map(|advance| (advance.step.to_s, advance.pose)));
@@ -74,14 +80,25 @@ pub fn calibrate(recorded: &Recorded, truth: Option<&Trajectory>) -> Result<Driv
     let windows = windows::cut(&steps, WINDOW_S);
     let measure =
         |window| Some((window, motion(window, truth.as_ref().unwrap_or(&own), true_turns.unwrap_or(&own))?));
-    let moved: Vec<(&Window, Motion)> = windows.iter().filter_map(measure).collect();
+    let mut moved: Vec<(&Window, Motion)> = windows.iter().filter_map(measure).collect();
     ensure!(!moved.is_empty(), "the truth and the recording do not overlap in time");
+    moved.retain(|(window, _)| recorded.doubts.is_speed_sound(window.to_s));
+    ensure!(!moved.is_empty(), "its speed is in doubt throughout; run `scrutineer replay` on it");
+    let used_m = moved.iter().map(|(_, motion)| motion.distance_m.abs()).sum::<f64>();
     let turned_rad: f64 =
         moved.iter().map(|(_, motion)| motion.turn_rad.abs()).filter(|rad| *rad > 0.03).sum();
     let has_turned = turned_rad > LEAST_TURN_RAD;
     ensure!(
         has_turned || truth.is_some(),
         "there is no turning in the drive; record one with bends to both sides, or give --truth for the wheel scale"
+    );
+
+    let own_turn =
+        |(window, real): &(&Window, Motion)| Some((motion(window, &own, &own)?.turn_rad, real.turn_rad));
+    let apart_rad: f64 = moved.iter().filter_map(own_turn).map(|(own, real)| (own - real).abs()).sum();
+    ensure!(
+        turned_rad < AMPLE_TURN_RAD || !has_gyro || apart_rad < MOST_APART_SHARE * turned_rad,
+        "the sensors and the true path disagree on where it turns; check that both are of this drive, and their clocks"
     );
 
     let mut fitted = at_rest(&steps);
@@ -111,13 +128,27 @@ pub fn calibrate(recorded: &Recorded, truth: Option<&Trajectory>) -> Result<Driv
     }
     ensure!(
         !calibration.0.is_empty(),
-        "the drive is too short, or fits its truth too badly, to show anything"
+        "the drive is too short, or its sensors disagree too much, to show anything; run `scrutineer replay` on it"
     );
+    // A long drive with bends to both sides would show the steering, if that held still.
+    let bends = |sign: f64| {
+        let is_bend =
+            |window: &Window| window.steering_rad.is_some_and(|rad| sign * rad.to_degrees() > BEND_DEG);
+        moved.iter().filter(|(window, motion)| motion.distance_m.abs() > STEERED_M && is_bend(window)).count()
+    };
+    let is_loose = used_m > AMPLE_M
+        && bends(1.0).min(bends(-1.0)) >= AMPLE_BEND_WINDOWS
+        && calibration.get(GainLeft).or(calibration.get(GainRight)).is_none();
+    let why = |quantity| match quantity {
+        SteeringOffset | GainLeft | GainRight | Curve | Backlash | SteeringDelay if is_loose => {
+            Some("the steering does not keep to the motion; it may have slipped")
+        }
+        _ => why_not(quantity, &steps, truth.is_some(), has_turned),
+    };
     let missing = Quantity::ALL.iter().filter(|quantity| calibration.get(**quantity).is_none());
-    let left_alone = missing
-        .filter_map(|&quantity| Some((quantity, why_not(quantity, &steps, truth.is_some(), has_turned)?)))
-        .collect();
-    Ok(Drive { calibration, distance_m, left_alone })
+    let left_alone = missing.filter_map(|&quantity| Some((quantity, why(quantity)?))).collect();
+    let has_wheel_pair = steps.iter().any(|step| step.wheel_turn_rad.is_some());
+    Ok(Drive { calibration, distance_m, left_alone, has_wheel_pair })
 }
 
 fn motion(window: &Window, places: &Trajectory, turns: &Trajectory) -> Option<Motion> {
@@ -284,84 +315,4 @@ fn why_not(quantity: Quantity, steps: &[Step], has_truth: bool, has_turned: bool
         Curve => "straight lines fit as well",
         _ => "the drive is too short or too even",
     })
-}
-
-/// What to do about a quantity that is clearly off, and by enough to matter.
-fn advice(quantity: Quantity, Fitted { value, sigma }: Fitted) -> Option<String> {
-    let off = value - quantity.neutral();
-    let (size, percent) = (off.abs(), 100.0 * off.abs());
-    let word = |positive, negative| if off > 0.0 { positive } else { negative };
-    let (matters_from, advice) = match quantity {
-        WheelScale => (
-            0.005,
-            format!(
-                "The wheels read {percent:.1} % {}: multiply their radius by {:.4}.",
-                word("long", "short"),
-                1.0 / value
-            ),
-        ),
-        TurnScale => (
-            0.08,
-            format!(
-                "The wheels report {percent:.0} % too {} turning: check the track width.",
-                word("much", "little")
-            ),
-        ),
-        Imbalance => (
-            0.3,
-            format!("The {} wheel counts more on a straight: compare the tyres.", word("right", "left")),
-        ),
-        SteeringOffset => {
-            (0.2, format!("The steering centre is {size:.1}° to the {}.", word("left", "right")))
-        }
-        GainLeft | GainRight => {
-            let side = if quantity == GainLeft { "left" } else { "right" };
-            (
-                0.03,
-                format!(
-                    "To the {side}, the wheels turn {percent:.0} % {} than the feedback says.",
-                    word("more", "less")
-                ),
-            )
-        }
-        Curve => (0.001, format!("The steering grows {} towards full lock.", word("stronger", "weaker"))),
-        Backlash => (1.0, format!("The steering has {size:.1}° of play: check the belt and the joints.")),
-        GyroBias => (0.1, format!("The gyro reads {value:.2}°/s at rest.")),
-        GyroScale => (0.005, format!("The gyro reads {percent:.1} % {}.", word("high", "low"))),
-        HeadingScale => {
-            (0.002, format!("The IMU's heading turns {percent:.1} % too {}.", word("far", "little")))
-        }
-        HeadingDrift => (0.02, format!("The IMU's heading drifts by {:.1}° a minute.", 60.0 * size)),
-        ImuDelay | WheelDelay | SteeringDelay => {
-            let sensor = [(ImuDelay, "IMU"), (WheelDelay, "speed")]
-                .iter()
-                .find(|(own, _)| *own == quantity)
-                .map_or("steering feedback", |own| own.1);
-            (0.03, format!("The {sensor} is {:.0} ms {} the motion.", 1e3 * size, word("behind", "ahead of")))
-        }
-    };
-    (size > matters_from && size > 2.0 * sigma).then_some(advice)
-}
-
-impl fmt::Display for Drive {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        writeln!(f, "From {:.0} m of driving:", self.distance_m)?;
-        for (quantity, Fitted { value, sigma }) in &self.calibration.0 {
-            writeln!(f, "  {:<26}{value:8.4} ± {sigma:.4}", quantity.key())?;
-        }
-        for (quantity, reason) in &self.left_alone {
-            writeln!(f, "  {:<26} left alone: {reason}", quantity.key())?;
-        }
-        let advice: Vec<String> =
-            self.calibration.0.iter().filter_map(|(quantity, fitted)| advice(*quantity, *fitted)).collect();
-        writeln!(
-            f,
-            "\n{}",
-            if advice.is_empty() {
-                "Nothing that the drive shows needs adjusting.".into()
-            } else {
-                advice.join("\n")
-            }
-        )
-    }
 }

@@ -1,5 +1,6 @@
 //! The calibrations. Each gives plain data, whose `Display` says in words what to adjust.
 
+mod advice;
 pub mod drive;
 pub mod mount;
 pub mod noise;

@@ -15,6 +15,8 @@ use crate::signal::reading::{ImuReading, wrap_rad};
 /// Left out at both ends of a standstill, where the vehicle rocks or has begun to creep.
 const SETTLING_S: f64 = 0.5;
 const LEAST_SAMPLES: usize = 30;
+/// A sensor this steady is dead or rounded, and a filter would read its zero variance as total trust.
+const NO_NOISE: f64 = 1e-18;
 /// A gyro whose mean over this many samples exceeds this is being turned, whatever the wheels say.
 const TURNED_SAMPLES: usize = 25;
 const TURNED_RPS: f64 = 0.05;
@@ -35,7 +37,7 @@ pub struct ImuNoise {
     pub samples: usize,
     /// In the sensor's frame, as its driver publishes them.
     pub angular_velocity: Spread,
-    pub linear_acceleration: Spread,
+    pub linear_acceleration: Option<Spread>,
     /// Roll, pitch and yaw of the base frame, which is never at gimbal lock. Yaw counts from each stop's start.
     pub orientation: Option<Spread>,
 }
@@ -60,7 +62,7 @@ pub fn calibrate(recorded: &Recorded) -> Result<Noise> {
     let noise = Noise { imu: imu_noise(recorded, &steps), wheels: wheel_noise(&steps) };
     ensure!(
         noise.imu.is_some() || noise.wheels.is_some(),
-        "it holds neither an IMU at standstill nor {STRAIGHT_S} s of a steady straight; record half a minute of each"
+        "it holds neither an IMU at standstill nor {STRAIGHT_S} s of a steady straight, with values that vary; record half a minute of each"
     );
     Ok(noise)
 }
@@ -92,7 +94,7 @@ fn imu_noise(recorded: &Recorded, steps: &[Step]) -> Option<ImuNoise> {
     Some(ImuNoise {
         samples: stops.iter().map(|stop| stop.len()).sum(),
         angular_velocity: spread(|imu, _| Some(imu.mount.inverse() * imu.rate_rps))?,
-        linear_acceleration: spread(|imu, _| Some(imu.mount.inverse() * imu.acceleration_mps2))?,
+        linear_acceleration: spread(|imu, _| Some(imu.mount.inverse() * imu.acceleration_mps2)),
         orientation: spread(|imu, first| {
             let ((roll, pitch, yaw), (first_roll, _, first_yaw)) =
                 (imu.orientation?.euler_angles(), first.orientation?.euler_angles());
@@ -109,9 +111,10 @@ impl Spread {
             let centre = stop.iter().sum::<Vector3<f64>>() / stop.len() as f64;
             stop.iter().map(move |value| (value - centre) * (value - centre).transpose())
         });
-        (count >= LEAST_SAMPLES).then(|| Self {
+        let scatter = scatter.sum::<Matrix3<f64>>();
+        (count >= LEAST_SAMPLES && scatter.trace() > NO_NOISE).then(|| Self {
             mean: (stops.iter().flatten().sum::<Vector3<f64>>() / count as f64).into(),
-            covariance: (scatter.sum::<Matrix3<f64>>() / (count - stops.len()) as f64).as_slice().to_vec(),
+            covariance: (scatter / (count - stops.len()) as f64).as_slice().to_vec(),
         })
     }
 }
@@ -136,15 +139,17 @@ fn wheel_noise(steps: &[Step]) -> Option<WheelNoise> {
         rest = &rest[if speeds.is_some() { end + 1 } else { 1 + end / 8 }..];
         straights.extend(speeds.map(|speeds| (speeds, rates(Step::rolled_turn_rad))));
     }
-    (!straights.is_empty()).then(|| WheelNoise {
-        seconds: straights.len() as f64 * STRAIGHT_S,
-        speed_mps: mean(straights.iter().flat_map(|(speeds, _)| speeds).map(|speed| speed.abs())),
-        speed_variance: mean(straights.iter().map(|(speeds, _)| variance(speeds))),
-        yaw_rate_variance: Some(mean(
-            straights.iter().filter_map(|(_, rates)| rates.as_deref().map(variance)),
-        ))
-        .filter(|v| v.is_finite()),
-    })
+    (!straights.is_empty())
+        .then(|| WheelNoise {
+            seconds: straights.len() as f64 * STRAIGHT_S,
+            speed_mps: mean(straights.iter().flat_map(|(speeds, _)| speeds).map(|speed| speed.abs())),
+            speed_variance: mean(straights.iter().map(|(speeds, _)| variance(speeds))),
+            yaw_rate_variance: Some(mean(
+                straights.iter().filter_map(|(_, rates)| rates.as_deref().map(variance)),
+            ))
+            .filter(|variance| *variance > NO_NOISE),
+        })
+        .filter(|noise| noise.speed_variance > NO_NOISE)
 }
 
 /// With a decimal point and a signed exponent, which every YAML reader takes as floats.
@@ -159,17 +164,19 @@ fn list(values: &[f64]) -> String {
 impl fmt::Display for Noise {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match &self.imu {
-            None => writeln!(f, "# No IMU at standstill: record it standing for half a minute.")?,
+            None => writeln!(
+                f,
+                "# No IMU at standstill whose values vary: record it standing for half a minute."
+            )?,
             Some(ImuNoise { samples, angular_velocity, linear_acceleration, orientation }) => {
                 writeln!(f, "# The IMU, from {samples} samples at standstill, in its own frame.")?;
                 writeln!(f, "angular_velocity_bias: {}", list(&angular_velocity.mean))?;
                 writeln!(f, "angular_velocity_covariance: {}", list(&angular_velocity.covariance))?;
-                writeln!(
-                    f,
-                    "linear_acceleration_bias: {} # With gravity, unless the sensor removes it.",
-                    list(&linear_acceleration.mean)
-                )?;
-                writeln!(f, "linear_acceleration_covariance: {}", list(&linear_acceleration.covariance))?;
+                if let Some(Spread { mean, covariance }) = linear_acceleration {
+                    let remark = "# With gravity, unless the sensor removes it.";
+                    writeln!(f, "linear_acceleration_bias: {} {remark}", list(mean))?;
+                    writeln!(f, "linear_acceleration_covariance: {}", list(covariance))?;
+                }
                 if let Some(Spread { mean, covariance }) = orientation {
                     writeln!(f, "# Roll, pitch and yaw of the base frame.")?;
                     writeln!(

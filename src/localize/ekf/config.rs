@@ -107,6 +107,11 @@ impl Config {
         Self { inputs, process_noise: SUITED_NOISE, initial_variance: INITIAL_VARIANCE, ignored: Vec::new() }
     }
 
+    /// Whether its path rests on the vehicle's speed and turn alone.
+    pub fn is_dead_reckoning(&self) -> bool {
+        self.inputs.iter().all(|input| input.kind != Kind::Commands && !input.fused[X])
+    }
+
     pub fn load(path: &Path) -> Result<Self> {
         Self::parse(&text::read(path)?).with_context(|| format!("cannot use {}", path.display()))
     }

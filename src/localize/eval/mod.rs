@@ -9,7 +9,7 @@ pub mod table;
 use std::f64::consts::{FRAC_PI_2, SQRT_2};
 
 use anyhow::{Context, Result, ensure};
-use nalgebra::{Isometry3, Vector2};
+use nalgebra::{Isometry3, Rotation2, Vector2};
 use serde::Serialize;
 
 pub use align::Align;
@@ -25,6 +25,9 @@ pub const USUAL_YAW_WEIGHT_M: f64 = 1.951;
 /// evo's default.
 const NEAREST_S: f64 = 0.01;
 const GROWTH_POINTS: usize = 10;
+const CRAB_STRIDES: usize = 200;
+/// Less is the swing of a marker that sits ahead of the axle.
+const TURNED_DEG: f64 = 15.0;
 
 /// The metres of position error that weigh as much as a radian: the chord of a quarter turn, over its angle.
 pub fn yaw_weight_m(turning_radius_m: f64) -> f64 {
@@ -205,6 +208,26 @@ fn series(pairs: &[Pair], alignment: &Isometry3<f64>, time_shift_s: f64) -> Vec<
         }
     };
     pairs.iter().map(sample).collect()
+}
+
+impl Score {
+    /// The yaw by which the truth's body seems turned on the vehicle, if it plainly is.
+    pub fn marker_yaw_deg(&self) -> Option<f64> {
+        let crab = |pose: fn(&Sample) -> [f64; 3]| {
+            let poses: Vec<_> =
+                self.series.iter().step_by(self.series.len().div_ceil(CRAB_STRIDES)).map(pose).collect();
+            let strides = poses.windows(2).map(|pair| {
+                let ([x, y, yaw], [next_x, next_y, next_yaw]) = (pair[0], pair[1]);
+                Rotation2::new(-(yaw + next_yaw) / 2.0) * Vector2::new(next_x - x, next_y - y)
+            });
+            let (sum, length_m) =
+                (strides.clone().sum::<Vector2<f64>>(), strides.map(|stride| stride.norm()).sum::<f64>());
+            (sum.norm() > 0.8 * length_m && length_m > 1.0).then(|| sum.y.atan2(sum.x))
+        };
+        let turned_deg =
+            wrap_rad(crab(|sample| sample.estimate)? - crab(|sample| sample.truth)?).to_degrees();
+        (self.yaw_rmse_deg.is_some() && turned_deg.abs() > TURNED_DEG).then_some(turned_deg)
+    }
 }
 
 impl Course {

@@ -24,6 +24,8 @@ pub const COLOURS: [RGBColor; 6] = [
 const TRUTH: RGBColor = RGBColor(30, 30, 30);
 const PLAN: RGBColor = RGBColor(175, 175, 175);
 const GRID: RGBColor = RGBColor(228, 228, 228);
+/// A wide line is filled as one polygon, which leaves holes wherever it covers itself.
+const PIECE_POINTS: usize = 8;
 /// More than a panel has pixels.
 const MOST_POINTS: usize = 1200;
 const BINS: usize = 30;
@@ -210,7 +212,10 @@ fn panel<B: DrawingBackend>(
             .iter()
             .step_by(line.points.len().div_ceil(MOST_POINTS).max(1))
             .chain(line.points.last());
-        let series = chart.draw_series(LineSeries::new(shown.copied(), style))?;
+        let shown: Vec<_> = shown.copied().collect();
+        let piece =
+            |from: usize| PathElement::new(&shown[from..shown.len().min(from + PIECE_POINTS + 1)], style);
+        let series = chart.draw_series((0..shown.len()).step_by(PIECE_POINTS).map(piece))?;
         series.label(&line.name).legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], style));
     }
     if is_map {

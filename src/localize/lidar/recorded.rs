@@ -48,7 +48,7 @@ impl Mapping {
         let start = heard.first().map(|advance| (advance.step.from_s, Pose::identity()));
         let seed =
             start.into_iter().chain(heard.iter().map(|advance| (advance.step.to_s, advance.pose))).collect();
-        let survey = Survey::new(&scans, &seed).with_context(|| {
+        let survey = Survey::new(&scans, &seed, &recorded.doubts).with_context(|| {
             let count = scans.len();
             format!(
                 "no two of its {count} scans could be matched: they are empty or frozen, or show no walls"
@@ -56,9 +56,8 @@ impl Mapping {
         })?;
 
         let (mut raw_m, mut used_m) = (0.0, 0.0);
-        for (distance_m, advance) in
-            heard.iter().filter_map(|advance| Some((advance.step.distance_m?, advance)))
-        {
+        let sound = heard.iter().filter(|advance| recorded.doubts.is_speed_sound(advance.step.to_s));
+        for (distance_m, advance) in sound.filter_map(|advance| Some((advance.step.distance_m?, advance))) {
             (raw_m, used_m) = (raw_m + distance_m.abs(), used_m + advance.forward_m.abs());
         }
         let wheel_scale =
@@ -136,8 +135,8 @@ impl Mapping {
         }
         if self.survey.opposes(&self.seed) {
             notes.push(
-                "the LiDAR turns the other way than the gyro and the wheels; if it is the one that is upside down, \
-                 this map is mirrored"
+                "the LiDAR turns the other way than the vehicle's other sensors; if it is the one that is upside \
+                 down, this map is mirrored"
                     .into(),
             );
         }

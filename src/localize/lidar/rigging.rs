@@ -9,13 +9,14 @@ use super::pass::{Step, TimedScan, follow, mark_aloft, strides};
 use super::plane::{Pose, chord, length_m};
 use super::tracker::Hold;
 use super::trail::Trail;
+use crate::localize::recorded::Doubts;
 use crate::localize::statistics::median;
 
 /// Guesses are tried on this many scans, from the part of the drive that turns most.
 const TRIAL_SCANS: usize = 250;
 /// When the LiDAR and the seed differ by this share of the motion, the sensor may sit quite otherwise than stated.
 const GROSS_MISMATCH: f64 = 0.35;
-/// Less turning than this does not show which way up the sensor is.
+/// Less turning than this does not show which way up the sensor is, or its delay.
 const LEAST_TURNING_RAD: f64 = 0.5;
 /// Another sweep must bring the returns this much nearer to their walls, and more so against the driver's word.
 const SWEEP_GAIN: f64 = 0.995;
@@ -171,6 +172,11 @@ fn delay_s(steps: &[Step], seed: &Trail) -> f64 {
     let most_s = f64::from(DELAY_STEPS) * DELAY_STEP_S;
     let mut strides = strides(steps, STRIDE_S / 2.0, |hold| hold != Hold::None);
     strides.retain(|stride| seed.covers(stride.from_s - most_s) && seed.covers(stride.to_s + most_s));
+    let turns_rad =
+        strides.iter().map(|stride| seed.motion(stride.from_s, stride.to_s).rotation.angle().abs());
+    if turns_rad.sum::<f64>() < LEAST_TURNING_RAD {
+        return 0.0;
+    }
     let misfit = |step: i32| {
         let shift_s = f64::from(step) * DELAY_STEP_S;
         let rows = strides.iter().map(|stride| {
@@ -214,9 +220,10 @@ fn mounting(steps: &[Step], seed: &Trail, delay_s: f64, is_placed: bool) -> Opti
 }
 
 /// From the stretches on which the LiDAR fixed every direction, so never from the wheels' own word.
-pub fn wheel_scale(steps: &[Step], seed: &Trail) -> Option<WheelScale> {
+pub fn wheel_scale(steps: &[Step], seed: &Trail, doubts: &Doubts) -> Option<WheelScale> {
     let mut pairs: Vec<(f64, f64)> = (strides(steps, STRIDE_S, |hold| hold == Hold::Firm).iter())
         .filter(|stride| seed.covers(stride.from_s) && seed.covers(stride.to_s))
+        .filter(|stride| doubts.is_speed_sound(stride.to_s))
         .map(|stride| (length_m(&seed.motion(stride.from_s, stride.to_s)), length_m(&stride.motion)))
         .filter(|(seeded_m, seen_m)| seeded_m + seen_m > 2.0 * LEAST_STRIDE_M)
         .collect();

@@ -13,6 +13,7 @@ use super::plane::{Pose, diagonal, length_m, placing, thinned, to_pose, to_vecto
 use super::rigging::{self, WheelScale};
 use super::tracker::Hold;
 use super::trail::Trail;
+use crate::localize::recorded::Doubts;
 
 /// A faster LiDAR's further scans show nothing new.
 const LEAST_INTERVAL_S: f64 = 0.04;
@@ -43,7 +44,7 @@ pub struct Survey {
 
 impl Survey {
     /// `seed` is the reference filter's path, and may be empty. `None` if no scan could be matched to another.
-    pub fn new(scans: &[TimedScan], seed: &Trail) -> Option<Self> {
+    pub fn new(scans: &[TimedScan], seed: &Trail, doubts: &Doubts) -> Option<Self> {
         let scans = distinct(scans);
         let first_rig = rigging::by_trial(&scans, seed);
         let pass = |rig: &Rig, wheel_scale| {
@@ -53,12 +54,12 @@ impl Survey {
         };
         let mut steps = pass(&first_rig, 1.0);
         let rig = rigging::refined(&first_rig, &steps, seed, &scans);
-        let first_scale = rigging::wheel_scale(&steps, seed).map(|scale| scale.value);
+        let first_scale = rigging::wheel_scale(&steps, seed, doubts).map(|scale| scale.value);
         if rig != first_rig || first_scale.is_some() {
             steps = pass(&rig, first_scale.unwrap_or(1.0));
         }
         steps.iter().find(|step| step.fix.hold != Hold::None)?;
-        let wheel_scale = rigging::wheel_scale(&steps, seed);
+        let wheel_scale = rigging::wheel_scale(&steps, seed, doubts);
         let scale = wheel_scale.map_or(1.0, |scale| scale.value);
 
         let (closures, refused_closures) = close_loops(&mut steps);

@@ -4,7 +4,7 @@ mod commands;
 mod inertial;
 mod odometry;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use nalgebra::Isometry2;
 
 pub use commands::Commands;
@@ -15,6 +15,7 @@ use super::ekf::{Config, Ekf};
 use super::motion::{Counts, Step};
 use super::recorded::Recorded;
 use super::{Advance, Calibration, Reference, Trajectory};
+use crate::profile::{Command, Profile};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Method {
@@ -43,7 +44,7 @@ pub struct Options<'a> {
 
 /// A longer saturation of the vehicle's pulse filter is no run of false counts.
 const SATURATED_S: f64 = 0.5;
-/// A shorter lack of speed is a sensor that starts late.
+/// A shorter lack is a sensor that starts late.
 const BLIND_S: f64 = 1.0;
 
 type Poses = Vec<(f64, Isometry2<f64>)>;
@@ -57,6 +58,14 @@ pub fn localize(recorded: &Recorded, options: Options, notes: &mut Vec<String>) 
             let poses: Poses =
                 recorded.readings.iter().filter_map(|reading| commands.push(reading)).collect();
             ensure!(poses.len() > 1, "it holds no commands: no command topic, and no column `cmd_v`");
+            let is_scaled =
+                |command: &Command| command.speed_mps_per_unit != 1.0 || !command.throttle.is_empty();
+            if profile.ros.is_some() && !profile.command.as_ref().is_some_and(is_scaled) {
+                notes.push(
+                    "the commands are taken as m/s; if they are a throttle, scale them under [command]"
+                        .into(),
+                );
+            }
             poses
         }
         Method::Odometry => {
@@ -66,6 +75,7 @@ pub fn localize(recorded: &Recorded, options: Options, notes: &mut Vec<String>) 
                 ensure!(steps.iter().any(|step| step.gyro_rad.is_some()), NO_TURN);
                 notes.push("neither steering nor wheels give the turn, so it is the gyro's".into());
             }
+            notes.extend(turn_gap(&steps, |step| odometry.turn_rad(step).or(step.gyro_rad).is_some()));
             follow(&steps, |step| odometry.advance(step))
         }
         Method::Inertial => {
@@ -76,10 +86,15 @@ pub fn localize(recorded: &Recorded, options: Options, notes: &mut Vec<String>) 
                 steps.iter().any(|step| step.gyro_rad.or(step.heading_rad).is_some()),
                 "it holds no IMU data"
             );
+            notes.extend(turn_gap(&steps, |step| step.gyro_rad.or(step.heading_rad).is_some()));
             follow(&steps, |step| inertial.advance(step))
         }
         Method::Ekf => {
             let config = options.ekf.unwrap_or_else(|| Config::suited_to(recorded));
+            let steps = recorded.steps(calibration, Counts::Checked).0;
+            if config.is_dead_reckoning() && check_speed(&steps, notes).is_ok() {
+                check_turn(&steps, profile, notes)?;
+            }
             let mut ekf = Ekf::new(config, recorded, calibration);
             let poses: Poses = recorded.readings.iter().filter_map(|reading| ekf.push(reading)).collect();
             notes.extend(ekf.notes()?);
@@ -90,11 +105,7 @@ pub fn localize(recorded: &Recorded, options: Options, notes: &mut Vec<String>) 
             let advances = reference(recorded, calibration, options.is_causal);
             let steps: Vec<Step> = advances.iter().map(|advance| advance.step).collect();
             check_speed(&steps, notes)?;
-            let steered =
-                |step: &Step| step.steering_rad.filter(|_| super::motion::wheelbase_m(profile).is_some());
-            let turn =
-                |step: &Step| step.gyro_rad.or(step.heading_rad).or(step.rolled_turn_rad()).or(steered(step));
-            ensure!(steps.iter().any(|step| turn(step).is_some()), NO_TURN);
+            check_turn(&steps, profile, notes)?;
             let start = (steps[0].from_s, Isometry2::identity());
             [start]
                 .into_iter()
@@ -114,7 +125,10 @@ const NO_TURN: &str = "nothing in it says how the vehicle turns: that takes a gy
 pub fn reference(recorded: &Recorded, calibration: Option<&Calibration>, is_causal: bool) -> Vec<Advance> {
     let pass = |reference: &mut Reference| {
         let mut advances = Vec::new();
-        recorded.readings.iter().for_each(|reading| advances.extend_from_slice(reference.push(reading)));
+        for reading in &recorded.readings {
+            recorded.doubts.apply(reading.measured_s, reference);
+            advances.extend_from_slice(reference.push(reading));
+        }
         advances.extend_from_slice(reference.finish());
         advances
     };
@@ -151,22 +165,37 @@ fn saturation(saturated_s: f64) -> Option<String> {
 }
 
 pub(super) fn check_speed(steps: &[Step], notes: &mut Vec<String>) -> Result<()> {
-    let first = steps.iter().position(|step| step.distance_m.is_some());
-    let heard = first.zip(steps.iter().rposition(|step| step.distance_m.is_some()));
-    let Some((first, last)) = heard else {
-        anyhow::bail!(
-            "it holds no speed: no odometry topic, no column `vx`, and none of the profile's wheels. \
-             Wheel counts need --profile; commands and measured poses need `--method ekf` or `commands`"
-        );
-    };
-    let blind_s: f64 =
-        steps[first..].iter().filter(|step| step.distance_m.is_none()).map(Step::seconds).sum();
-    if blind_s > BLIND_S {
-        let lost = steps[first..].iter().find(|step| step.distance_m.is_none()).unwrap_or(&steps[last]);
-        notes.push(format!(
-            "the speed is missing for {blind_s:.1} s, first at {:.1} s; the path is a guess there",
-            lost.from_s
-        ));
-    }
+    let first = steps.iter().position(|step| step.distance_m.is_some()).context(
+        "it holds no speed: no odometry topic, no column `vx`, and none of the profile's wheels. \
+         Wheel counts need --profile; commands and measured poses need `--method ekf` or `commands`",
+    )?;
+    notes.extend(gap("speed", steps[first..].iter().filter(|step| step.distance_m.is_none())));
     Ok(())
+}
+
+fn check_turn(steps: &[Step], profile: &Profile, notes: &mut Vec<String>) -> Result<()> {
+    let steered = |step: &Step| step.steering_rad.and(super::motion::wheelbase_m(profile));
+    let has_turn = |step: &Step| {
+        step.gyro_rad.or(step.heading_rad).or(step.rolled_turn_rad()).or(steered(step)).is_some()
+    };
+    ensure!(steps.iter().any(has_turn), NO_TURN);
+    notes.extend(turn_gap(steps, has_turn));
+    Ok(())
+}
+
+fn turn_gap(steps: &[Step], has_turn: impl Fn(&Step) -> bool) -> Option<String> {
+    gap(
+        "turn",
+        steps.iter().filter(|step| step.distance_m.is_some() && step.still_s == 0.0 && !has_turn(step)),
+    )
+}
+
+fn gap<'a>(what: &str, lacking: impl Iterator<Item = &'a Step>) -> Option<String> {
+    let mut lacking = lacking.peekable();
+    let (first_s, blind_s) = (lacking.peek()?.from_s, lacking.map(Step::seconds).sum::<f64>());
+    (blind_s > BLIND_S).then(|| {
+        format!(
+            "the {what} is missing for {blind_s:.1} s, first at {first_s:.1} s; the path is a guess there"
+        )
+    })
 }

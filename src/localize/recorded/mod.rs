@@ -1,11 +1,13 @@
 //! The readings of a whole recording, in the order in which they were measured.
 
+mod doubts;
 mod table;
 
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
+pub use doubts::Doubts;
 pub use table::MEASURED_POSE_TOPIC;
 
 use super::Calibration;
@@ -13,9 +15,12 @@ use super::motion::{Counts, StampClock, Step, Stepper};
 use crate::profile::Profile;
 use crate::signal::Decoder;
 use crate::signal::reading::{Reading, Value};
-use crate::source::Event;
 use crate::source::recording::{Format, Recording, identify};
+use crate::source::{Body, Event};
 use crate::text::Table;
+
+/// /tf_static is looked for among this many first events, to mount the sensors that are heard before it.
+const EARLY_EVENTS: usize = 5000;
 
 pub struct Recorded {
     /// For a table, with the sensors that its columns stand for.
@@ -24,6 +29,7 @@ pub struct Recorded {
     /// What a reading's time is counted from, on the recording's own clock.
     pub origin_s: f64,
     pub warnings: Vec<String>,
+    pub doubts: Doubts,
 }
 
 /// What tells of the vehicle's own motion, and takes little memory.
@@ -56,12 +62,18 @@ impl Recorded {
     pub fn of_events(
         profile: Profile,
         start_wall_s: f64,
-        events: impl Iterator<Item = Event>,
+        mut events: impl Iterator<Item = Event>,
         keep: impl Fn(&Value) -> bool,
     ) -> Self {
         let (mut decoder, mut clock) = (Decoder::new(&profile), StampClock::new(&profile));
         let (mut readings, mut origin_s) = (Vec::new(), None);
-        for event in events {
+        let early: Vec<Event> = events.by_ref().take(EARLY_EVENTS).collect();
+        for event in &early {
+            if matches!(&event.body, Body::Message(raw) if raw.topic.name.ends_with("/tf_static")) {
+                decoder.decode(event);
+            }
+        }
+        for event in early.into_iter().chain(events) {
             let decoded = decoder.decode(&event);
             let stamp_s = decoded.header.as_ref().map(|header| header.stamp.seconds());
             for reading in &decoded.readings {
@@ -73,7 +85,13 @@ impl Recorded {
             origin_s = origin_s.or(clock.origin_s());
         }
         readings.sort_by(|a, b| a.measured_s.total_cmp(&b.measured_s));
-        Self { profile, readings, origin_s: origin_s.unwrap_or(start_wall_s), warnings: Vec::new() }
+        Self {
+            profile,
+            readings,
+            origin_s: origin_s.unwrap_or(start_wall_s),
+            warnings: Vec::new(),
+            doubts: Doubts::default(),
+        }
     }
 
     /// All its steps, and for how long the vehicle's pulse filter saturated.

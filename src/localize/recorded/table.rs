@@ -21,6 +21,8 @@ const ODOMETRY_TOPIC: &str = "/odom";
 const IMU_TOPIC: &str = "/imu";
 /// No wheel steers further, so a larger number is in degrees.
 const MAX_STEERING_RAD: f64 = 1.4;
+/// In one second. A heading that wraps round leaps by a little less.
+const MAX_TURN_RAD: f64 = 7.0;
 
 macro_rules! sensors {
     ($($field:ident $units:ident $names:expr;)*) => {
@@ -59,7 +61,7 @@ pub fn read(table: &Table, profile: Profile) -> Result<Recorded> {
     let listing = || columns::listing(table);
     let (rows, notes) = columns::timed_rows(table)?;
     let sensors = Sensors::find(table)?;
-    sensors.check_units()?;
+    sensors.check_units(&rows)?;
     let profile = sensors.complete(profile);
     let mut warnings = [table.warnings.clone(), notes].concat();
     if sensors.steering.is_some() && profile.vehicle.wheelbase_m.is_none() {
@@ -75,23 +77,22 @@ pub fn read(table: &Table, profile: Profile) -> Result<Recorded> {
         readings.extend(values.map(|value| Reading { measured_s: time_s - origin_s, value }));
     }
     ensure!(!readings.is_empty(), "it has no column of a sensor, such as `vx` and `gyro`; {}", listing());
-    Ok(Recorded { profile, readings, origin_s, warnings })
+    Ok(Recorded { profile, readings, origin_s, warnings, doubts: Default::default() })
 }
 
 impl Sensors {
     /// Degrees without a unit would give a path that is wrong and looks like any other.
-    fn check_units(&self) -> Result<()> {
+    fn check_units(&self, rows: &[(f64, usize)]) -> Result<()> {
+        let seconds = rows.chunk_by(|a, b| a.0.floor() == b.0.floor()).map(|second| second[0].1);
+        let headings = self.heading.iter().flat_map(|all| seconds.clone().map(|row| all[row]));
+        let headings: Vec<f64> = headings.filter(|heading| heading.is_finite()).collect();
         let sizes = |column: &'_ Option<Vec<f64>>| -> Vec<f64> {
             column.iter().flatten().map(|value| value.abs()).filter(|size| size.is_finite()).collect()
         };
         let limits = [
             (quantile(sizes(&self.gyro), 0.98), MAX_YAW_RATE_RPS / 2.0, "gyro [deg/s]"),
             (quantile(sizes(&self.steering), 0.98), MAX_STEERING_RAD, "steering [deg]"),
-            (
-                max(self.heading.iter().flat_map(|all| all.windows(2)).map(|pair| (pair[1] - pair[0]).abs())),
-                7.0,
-                "imu_yaw [deg]",
-            ),
+            (max(headings.windows(2).map(|pair| (pair[1] - pair[0]).abs())), MAX_TURN_RAD, "imu_yaw [deg]"),
         ];
         match limits.into_iter().find(|(size, limit, _)| size > limit) {
             Some((size, _, name)) => anyhow::bail!(

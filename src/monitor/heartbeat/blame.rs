@@ -82,6 +82,8 @@ impl Heartbeats {
             blamed.extend(members.iter().map(|member| member.0));
             if least == Some(Pulse::Suspect) {
                 findings.suspect(&group.subject);
+            } else if group.subject.is_frame() && ros.is_lost(context.now_s) {
+                // With every topic gone, theirs say nothing of the frame.
             } else if group.subject.is_frame() {
                 findings.push(Finding::error(
                     Kind::Silent,

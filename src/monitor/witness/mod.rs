@@ -20,7 +20,7 @@ use crate::profile::Profile;
 use crate::signal::reading::Value;
 use drift::Drift;
 use estimate::Estimate;
-use trust::Trust;
+pub use trust::Trust;
 use vote::Vote;
 use weaving::Weaving;
 

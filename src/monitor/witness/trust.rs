@@ -43,26 +43,44 @@ impl Trust {
         }
     }
 
+    fn sensors(&self) -> impl Iterator<Item = Sensor> {
+        let each_wheel = (0..self.each_wheel.len()).map(Sensor::Wheel);
+        [Sensor::Gyro, Sensor::Heading, Sensor::Steering, Sensor::WheelTurn].into_iter().chain(each_wheel)
+    }
+
+    fn blames(&self, error: &Fault, sensor: Sensor) -> bool {
+        use Kind::*;
+        // A silent or slow sensor needs no distrust: what does come from it is good.
+        let (subject, spared): (_, &[Kind]) = match sensor {
+            Sensor::Gyro => (self.imu.as_ref(), &[Silent, Slow, ImuHeadingDrift]),
+            Sensor::Heading => (self.imu.as_ref(), &[Silent, Slow]),
+            Sensor::Steering => (Some(&self.steering), &[Weaving]),
+            Sensor::WheelTurn => (Some(&self.wheels), &[Silent]),
+            Sensor::Wheel(index) => (self.each_wheel.get(index), &[]),
+        };
+        subject == Some(&error.subject) && !spared.contains(&error.kind)
+    }
+
+    pub fn blamed_by(&self, error: &Fault) -> impl Iterator<Item = Sensor> {
+        self.sensors().filter(|sensor| self.blames(error, *sensor))
+    }
+
+    /// An odometry goes on publishing when what it is made from has stopped, so any outage may.
+    pub fn may_spoil_speed(&self, error: &Fault) -> bool {
+        let is_elsewhere = self.imu.as_ref() == Some(&error.subject) || error.subject == self.steering;
+        !is_elsewhere
+            && !is_verdict(error.kind)
+            && (error.kind == Kind::Silent || error.subject == self.wheels)
+    }
+
     pub fn review(&mut self, ledger: &Ledger, reference: &mut Reference) -> Outages {
         let errors = ledger.active().filter(|fault| fault.is_error());
         let is_well = errors.clone().next().is_none();
         if std::mem::replace(&mut self.was_well, is_well) && is_well {
             return Outages::default();
         }
-        let has = |subject: &Subject, test: &dyn Fn(Kind) -> bool| {
-            errors.clone().any(|fault| fault.subject == *subject && test(fault.kind))
-        };
-        // A silent or slow sensor needs no distrust: what does come from it is good.
-        let imu_lies = |spared: Kind| {
-            let is_lie = |kind| ![spared, Kind::Silent, Kind::Slow].contains(&kind);
-            self.imu.as_ref().is_some_and(|imu| has(imu, &is_lie))
-        };
-        reference.set_trusted(Sensor::Gyro, !imu_lies(Kind::ImuHeadingDrift));
-        reference.set_trusted(Sensor::Heading, !imu_lies(Kind::Silent));
-        reference.set_trusted(Sensor::Steering, !has(&self.steering, &|kind| kind != Kind::Weaving));
-        reference.set_trusted(Sensor::WheelTurn, !has(&self.wheels, &|kind| kind != Kind::Silent));
-        for (index, wheel) in self.each_wheel.iter().enumerate() {
-            reference.set_trusted(Sensor::Wheel(index), !has(wheel, &|_| true));
+        for sensor in self.sensors() {
+            reference.set_trusted(sensor, !errors.clone().any(|fault| self.blames(fault, sensor)));
         }
 
         let is_out = |subject: &Subject| {

@@ -280,7 +280,11 @@ fn blame(stretch: &Stretch, strictness: f64) -> Option<(Verdict, bool)> {
         };
     }
     if stretch.still_s >= stretch.seconds && stretch.driven_rad().is_some() && differs(0.0, GYRO) {
-        return verdict(Kind::GyroBias, 0.0, "the wheels stand, which is");
+        // With the IMU's heading behind the gyro, a lone odometry that stands may as well be dead.
+        let is_tied =
+            stretch.heading_rad.is_some_and(|rad| !sides_with(rad, 0.0)) && stretch.steered_rad.is_none();
+        let kind = if is_tied { Kind::YawDisagreement } else { Kind::GyroBias };
+        return verdict(kind, 0.0, "the wheels stand, which is");
     }
     match (stretch.rolled_rad, stretch.steered_rad) {
         (Some(rolled_rad), Some(steered_rad)) if sides_with(steered_rad, rolled_rad) => {
