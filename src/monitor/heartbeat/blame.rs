@@ -65,6 +65,8 @@ impl Heartbeats {
                 self.feeds[feed].is_suspect(&self.feeds[feed].streams[index], context.now_s)
             })
         };
+        let all_are_out =
+            context.ledger.active().any(|fault| fault.kind == Kind::Silent && fault.subject == ros.subject);
         let mut blamed = Vec::new();
         for group in self.groups.iter().filter(|group| !(group.subject.is_frame() && self.hears_frames)) {
             let members = group
@@ -82,8 +84,11 @@ impl Heartbeats {
             blamed.extend(members.iter().map(|member| member.0));
             if least == Some(Pulse::Suspect) {
                 findings.suspect(&group.subject);
-            } else if group.subject.is_frame() && ros.is_lost(context.now_s) {
-                // With every topic gone, theirs say nothing of the frame.
+            } else if group.subject.is_frame()
+                && all_are_out
+                && !context.ledger.has_error(group.subject.as_str())
+            {
+                // While all the topics are gone, or coming back one by one, its own say nothing of the frame.
             } else if group.subject.is_frame() {
                 findings.push(Finding::error(
                     Kind::Silent,
