@@ -97,12 +97,11 @@ pub fn is_time(header: &str) -> bool {
     TIME.contains(&&*name) || NANOSECONDS.contains(&&*name)
 }
 
-/// The time and the place of each row, in the order of time, and notes on what was left out or moved.
-pub fn timed_rows(table: &Table) -> Result<(Vec<(f64, usize)>, Vec<String>)> {
+/// The time and the place of each row, in the order of time. `notes` is told what was left out or moved.
+pub fn timed_rows(table: &Table, notes: &mut Vec<String>) -> Result<Vec<(f64, usize)>> {
     let times_s =
         times_s(table)?.with_context(|| format!("it has no column `t` or `time`; {}", listing(table)))?;
     let mut rows: Vec<_> = times_s.into_iter().zip(0..).filter(|(time_s, _)| time_s.is_finite()).collect();
-    let mut notes = Vec::new();
     if rows.len() < table.rows.len() {
         notes.push(format!("{} rows have no time, and are left out", table.rows.len() - rows.len()));
     }
@@ -117,7 +116,7 @@ pub fn timed_rows(table: &Table) -> Result<(Vec<(f64, usize)>, Vec<String>)> {
         has_unit || !is_whole || interval_s < MOST_INTERVAL_S,
         "its rows are {interval_s:.0} s apart; if those are milliseconds, name that column `t [ms]`, and otherwise `t [s]`"
     );
-    Ok((rows, notes))
+    Ok(rows)
 }
 
 /// For a message about a column that is missing.

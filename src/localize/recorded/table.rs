@@ -59,11 +59,11 @@ sensors! {
 
 pub fn read(table: &Table, profile: Profile) -> Result<Recorded> {
     let listing = || columns::listing(table);
-    let (rows, notes) = columns::timed_rows(table)?;
+    let mut warnings = table.warnings.clone();
+    let rows = columns::timed_rows(table, &mut warnings)?;
     let sensors = Sensors::find(table)?;
     sensors.check_units(&rows)?;
     let profile = sensors.complete(profile);
-    let mut warnings = [table.warnings.clone(), notes].concat();
     if sensors.steering.is_some() && profile.vehicle.wheelbase_m.is_none() {
         warnings.push("its steering angle is of no use without --wheelbase".into());
     }

@@ -30,7 +30,8 @@ impl Samples {
     }
 
     fn new(mut table: Table) -> Result<Self> {
-        let (rows, notes) = columns::timed_rows(&table)?;
+        let mut notes = Vec::new();
+        let rows = columns::timed_rows(&table, &mut notes)?;
         table.warnings.extend(notes);
         let is_filled = |column: usize| rows.iter().any(|&(_, row)| !table.rows[row].cells[column].is_nan());
         let columns: Vec<_> = (0..table.names.len())
