@@ -71,8 +71,6 @@ const PROMPT_S: f64 = 5.0;
 /// Anything but a sensor must beat for this long to count as a heartbeat.
 const LEAST_SPAN_S: f64 = 2.5;
 const AGE_MARGIN_S: f64 = 0.5;
-/// The monitor of stamps allows for such an age by itself, and a wider limit would only blind it.
-const USUALLY_AHEAD_S: std::ops::Range<f64> = -0.25..-0.05;
 
 /// The profile, and remarks on what had to be assumed.
 pub fn draft(survey: &Survey, purpose: Purpose) -> (Profile, Vec<String>) {
@@ -175,7 +173,6 @@ fn heartbeat(
     let mut ages_s = survey.ages_s.clone();
     ages_s.sort_by(f64::total_cmp);
     let offset_s = ages_s.get(ages_s.len() / 2).copied().filter(|_| purpose == Purpose::Replay);
-    let offset_s = offset_s.filter(|offset_s| !USUALLY_AHEAD_S.contains(offset_s));
     if let Some(offset_s) = offset_s.filter(|offset_s| offset_s.abs() > AGE_MARGIN_S + rhythm.period_s) {
         notes.push(format!("{name} is stamped {offset_s:+.2} s behind the recorder from the start; that is taken as its clock"));
     }

@@ -11,7 +11,10 @@ use crate::signal::name::is_same;
 /// Beside one period, for a scan is stamped at its first ray.
 const USUAL_AGE_S: f64 = 0.4;
 const EARLY_AGES: usize = 15;
-const FALLEN_BEHIND_S: f64 = 0.45;
+const LEAD_S: std::ops::Range<f64> = -0.3..-0.05;
+const FALLEN_BEHIND_S: f64 = 0.5;
+/// A profile that allows this age does not mind such a fall.
+const LENIENT_AGE_S: f64 = 1.0;
 /// Longer than a backlog takes to drain after a stall.
 const AGE_HOLD_S: f64 = 1.0;
 /// Real robots often stamp 0.2 s ahead of the receiver. From a second on, tf lookups fail.
@@ -26,8 +29,7 @@ const LAGGING_TOGETHER: usize = 4;
 struct Watched {
     subject: Subject,
     max_age_s: f64,
-    /// The first ages, until they have shown the usual one. `None` if the profile sets the limit.
-    early_ages_s: Option<Vec<f64>>,
+    lead: Lead,
     /// Its stamps are zero, or count from a boot or a simulation's start.
     is_undated: bool,
     frame_id: Option<String>,
@@ -62,7 +64,7 @@ impl Stamps {
             stamps.watched.push(Watched {
                 subject: name.into(),
                 max_age_s,
-                early_ages_s: (topic.max_age_s.is_none() && max_age_s.is_finite()).then(Vec::new),
+                lead: Lead::default(),
                 is_undated: false,
                 frame_id,
                 last,
@@ -76,16 +78,23 @@ impl Stamps {
     }
 }
 
-impl Watched {
-    /// Stamps that usually run ahead could otherwise fall far behind before they looked old.
-    fn learn_age(&mut self) {
-        let Some((early_s, (.., Some(age_s)))) = self.early_ages_s.as_mut().zip(self.last) else { return };
-        early_s.push(age_s);
-        if early_s.len() == EARLY_AGES {
-            let usual_s = median(early_s.iter().copied()).max(-AHEAD_WARNING_S / 2.0);
-            let limit_s = if usual_s < 0.0 { usual_s + FALLEN_BEHIND_S } else { f64::INFINITY };
-            (self.max_age_s, self.early_ages_s) = (self.max_age_s.min(limit_s), None);
+/// Stamps that usually run ahead of the clock can fall far behind before they look old.
+#[derive(Default)]
+struct Lead {
+    early_ages_s: Vec<f64>,
+    usual_age_s: Option<f64>,
+    lost_since_s: Option<f64>,
+}
+
+impl Lead {
+    fn note(&mut self, at_s: f64, age_s: f64) {
+        if self.early_ages_s.len() < EARLY_AGES {
+            self.early_ages_s.push(age_s);
+            self.usual_age_s =
+                Some(median(self.early_ages_s.iter().copied())).filter(|age_s| LEAD_S.contains(age_s));
         }
+        let is_lost = self.usual_age_s.is_some_and(|usual_s| age_s - usual_s > FALLEN_BEHIND_S);
+        self.lost_since_s = is_lost.then(|| self.lost_since_s.unwrap_or(at_s));
     }
 }
 
@@ -113,13 +122,15 @@ impl Monitor for Stamps {
         topic.last =
             Some((at_s, stamp_s, input.decoded.age_s.filter(|_| !input.decoded.has_simulation_time())));
         topic.is_undated = input.decoded.age_s.is_none() || input.decoded.has_simulation_time();
-        topic.learn_age();
+        topic.last.and_then(|last| last.2).into_iter().for_each(|age_s| topic.lead.note(at_s, age_s));
         let is_late = topic.last.and_then(|last| last.2).is_some_and(|age_s| age_s > topic.max_age_s);
         topic.late_since_s = is_late.then(|| topic.late_since_s.unwrap_or(at_s));
     }
 
     fn assess(&mut self, context: &Context, findings: &mut Findings) {
         let (mut stamped, mut lagging, mut late) = (0, 0, 0);
+        // When several fall behind together, the network is slow, and only their age counts.
+        let fallen = self.watched.iter().filter(|topic| topic.lead.lost_since_s.is_some()).count();
         for topic in &mut self.watched {
             let subject = &topic.subject;
             topic.unreadable.report(Kind::Unreadable, subject, 3, 0.2, findings);
@@ -158,6 +169,13 @@ impl Monitor for Stamps {
                 } else {
                     findings.doubt(context.ledger.topology().home_of(Kind::Late, subject).0, subject);
                 }
+            } else if topic.lead.lost_since_s.is_some_and(|since_s| heard_s - since_s >= AGE_HOLD_S)
+                && fallen == 1
+                && topic.max_age_s < LENIENT_AGE_S
+            {
+                let message =
+                    format!("its stamps used to run ahead, and are now {age_s:.2} s old on arrival");
+                findings.push(Finding::error(Kind::Late, subject, message));
             } else if -age_s > AHEAD_WARNING_S {
                 let severity = Severity::error_if(-age_s > AHEAD_ERROR_S.max(topic.max_age_s));
                 let message = format!("its stamps are {:.2} s ahead of the clock", -age_s);

@@ -82,6 +82,16 @@ fn stamps_that_count_from_boot_excuse_no_frozen_sensor() {
 }
 
 #[test]
+fn stamps_that_ran_ahead_are_late_once_they_have_fallen_behind() {
+    let ahead =
+        |imu: &mut Imu| imu.header.stamp = message::Time::from_seconds(imu.header.stamp.seconds() + 0.22);
+    let mut engine = watcher();
+    editing(Rig::driving(1, &["imu_late@12"]), ("/imu", 0.0), ahead).run_until(&mut engine, 14.0);
+    let first = root_errors(engine.ledger().faults())[0];
+    assert!(first.kind == Kind::Late && first.raised_s > 12.0, "{first:?}");
+}
+
+#[test]
 fn a_stage_on_its_own_waits_for_what_it_judges() {
     let check = |faults| Rig::standing(1, faults).check_only(&[Stage::Localization]).exit_code;
     assert_eq!([&[][..], &["agent_missing"], &["empty_graph"]].map(check), [0, 32, 32]);
