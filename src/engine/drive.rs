@@ -20,7 +20,9 @@ impl Engine {
         vehicle.advance(self.now_s + TICK_S, &mut events);
         let now_s = vehicle.now_s();
         if now_s - self.now_s > STARVED_S && self.now_s > 0.0 {
-            events.push(Event::observed(now_s, Observation::Starved { seconds: now_s - self.now_s }));
+            let seconds = now_s - self.now_s;
+            events.insert(0, Event::observed(self.now_s, Observation::Starving { seconds }));
+            events.push(Event::observed(now_s, Observation::Starved { seconds }));
         }
         for event in events.drain(..) {
             tap(&self.feed(&event));
@@ -31,6 +33,9 @@ impl Engine {
 
     /// Ticks up to a recorded event's time. `on_tick` sees the engine after each tick.
     pub fn catch_up(&mut self, at_s: f64, mut on_tick: impl FnMut(&Self)) {
+        if self.starved_until_s > self.now_s {
+            self.now_s = self.now_s.max(at_s.min(self.starved_until_s));
+        }
         if at_s - self.now_s > PAUSE_S {
             self.feed(&Event::observed(at_s, Observation::Paused { seconds: at_s - self.now_s }));
             self.now_s = at_s;

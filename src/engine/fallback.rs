@@ -228,9 +228,7 @@ impl Fallback {
     /// sender may be queueing its frames unheard, and ours would go out between them when contact returns.
     fn doubt_silence(&mut self, engine: &Engine) {
         let Deed::Send { frame, heard_s, ceased_s, traffic_s } = &mut self.deed else { return };
-        let is_of_link = |fault: &Fault| {
-            fault.is_error() && fault.stage == Stage::Can && fault.subject == Subject::of("link", &frame.bus)
-        };
+        let is_of_link = |fault: &Fault| fault.is_error() && fault.subject == Subject::of("link", &frame.bus);
         if engine.now_s() - *traffic_s > *ceased_s / 2.0 && engine.ledger().active().any(is_of_link) {
             *heard_s = Some(engine.now_s());
         }

@@ -72,6 +72,7 @@ pub struct Engine {
     mode: Mode,
     strict: bool,
     now_s: f64,
+    starved_until_s: f64,
     is_real_time: bool,
     decoder: Decoder,
     heartbeats: Heartbeats,
@@ -106,6 +107,7 @@ impl Engine {
             mode,
             strict,
             now_s: 0.0,
+            starved_until_s: 0.0,
             is_real_time: false,
             monitors: monitor::all(profile, calibration.as_ref(), &mut decoder),
             decoder,
@@ -243,6 +245,7 @@ impl Engine {
     fn note(&mut self, at_s: f64, observation: &Observation) {
         self.patience.observe(at_s, observation);
         match observation {
+            Observation::Starving { seconds } => self.starved_until_s = at_s + seconds,
             Observation::Graph(graph) => self.graph = Some(graph.clone()),
             Observation::Agent(Agent::Lost { .. } | Agent::Unusable { .. }) => self.graph = None,
             Observation::BringUp(step) => {

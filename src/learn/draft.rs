@@ -255,7 +255,7 @@ fn cast_roles(profile: &mut Profile, survey: &Survey, purpose: Purpose, notes: &
         let rpy_rad = imu.imu.rpy_rad(odometry.map(|odometry| &odometry.twist)).filter(|_| !has_tf);
         if let Some([roll, pitch, yaw]) = rpy_rad.filter(|rpy_rad| *rpy_rad != [0.0; 3]).map(|rpy_rad| rpy_rad.map(f64::to_degrees)) {
             let name = &imu.topic.name;
-            notes.push(format!("no tf places {name}; by gravity and motion it is mounted with roll {roll:.0}°, pitch {pitch:.0}°, yaw {yaw:.0}°"));
+            notes.push(format!("no tf places {name}; by gravity, and any motion, it seems mounted with roll {roll:.0}°, pitch {pitch:.0}°, yaw {yaw:.0}°"));
         }
         Imu { topic: name_of(imu), xyz_m: None, rpy_rad, gravity_removed: imu.imu.has_gravity_removed() }
     });

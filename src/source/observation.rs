@@ -36,6 +36,10 @@ pub enum Observation {
     Paused {
         seconds: f64,
     },
+    /// Marks the start of the time that the next `Starved` tells of, so that a replay judges nothing in it either.
+    Starving {
+        seconds: f64,
+    },
     /// scrutineer itself did not get to run for this long.
     Starved {
         seconds: f64,

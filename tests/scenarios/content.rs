@@ -1,11 +1,12 @@
-//! Messages that come on time, with content that only looks alive.
+//! A vehicle that only looks alive, and one that only looks dead.
 
 use std::cell::RefCell;
 
 use scrutineer::internals::diagnosis::Kind;
+use scrutineer::internals::engine::Engine;
 use scrutineer::internals::profile::Stage;
 use scrutineer::internals::signal::message::{self, Imu, LaserScan, Odometry, TfMessage, Twist};
-use scrutineer::internals::source::Body;
+use scrutineer::internals::source::{Body, Topic, Vehicle};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -95,4 +96,42 @@ fn stamps_that_ran_ahead_are_late_once_they_have_fallen_behind() {
 fn a_stage_on_its_own_waits_for_what_it_judges() {
     let check = |faults| Rig::standing(1, faults).check_only(&[Stage::Localization]).exit_code;
     assert_eq!([&[][..], &["agent_missing"], &["empty_graph"]].map(check), [0, 32, 32]);
+}
+
+#[test]
+fn chatter_from_another_computer_does_not_hide_that_the_kart_has_gone_quiet() {
+    let mut rig = Rig::driving(1, &[]).tampering(|event| {
+        let is_heard = event.at_s < ONSET_S;
+        let Body::Message(raw) = &mut event.body else { return true };
+        let is_chatter = !is_heard && raw.topic.name == "/scan";
+        if is_chatter {
+            raw.topic = Topic { name: "/laptop".into(), ..(*raw.topic).clone() }.into();
+        }
+        is_heard || is_chatter
+    });
+    let mut engine = watcher();
+    rig.run_until(&mut engine, ONSET_S + 4.0);
+    let roots: Vec<_> =
+        root_errors(engine.ledger().faults()).iter().map(|fault| fault.subject.as_str()).collect();
+    assert_eq!(roots, ["ros:topics"]);
+}
+
+#[test]
+fn a_replay_judges_nothing_while_the_watchdog_was_starved() {
+    let mut rig = Rig::driving(1, &[]);
+    let (mut live, mut events) = (watcher(), Vec::new());
+    while live.now_s() < ONSET_S + 6.0 {
+        if (ONSET_S..ONSET_S + 1.0).contains(&live.now_s()) {
+            rig.advance(ONSET_S + 3.0, &mut Vec::new());
+        }
+        live.step(&mut rig, &[], |input| events.push(input.event.clone()));
+    }
+    let mut replay = watcher();
+    for event in &events {
+        replay.catch_up(event.at_s, |_| {});
+        replay.feed(event);
+    }
+    let kinds = |engine: &Engine| engine.ledger().faults().iter().map(|fault| fault.kind).collect::<Vec<_>>();
+    assert!(kinds(&live).contains(&Kind::Starved));
+    assert_eq!(kinds(&replay), kinds(&live));
 }

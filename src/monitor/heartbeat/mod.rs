@@ -19,6 +19,7 @@ use pulse::{Pulse, judge, pulse};
 
 /// Frames over ssh can stall and catch up, for about this long.
 const REMOTE_BUS_LIMIT_S: f64 = 1.0;
+const ENOUGH_WITNESSES: usize = 4;
 
 /// Topics that stop together when their node dies, or when the frame that they are decoded from does.
 struct Group {
@@ -96,6 +97,8 @@ impl Heartbeats {
         let at_s = input.event.at_s;
         let place = input.decoded.channel.and_then(|channel| *self.places.get(channel)?);
         match &input.event.body {
+            // Another computer's chatter must not pass for life, where the vehicle has topics enough to show it.
+            Body::Message(_) if place.is_none() && self.feeds[0].heard().count() >= ENOUGH_WITNESSES => {}
             Body::Message(_) => self.feeds[0].hear(at_s, place.map(|(_, stream)| stream)),
             Body::Frame(_) => {
                 let Some((bus, _)) = input.decoded.channel.and_then(|channel| input.channels[channel].frame)
