@@ -18,7 +18,7 @@ pub fn root_of<'a>(
     let causes = active.filter(|cause| cause.subject != effect.subject || cause.is_root());
     let cause =
         causes.filter(|cause| explains(topology, cause, effect)).min_by_key(|cause| !cause.is_root())?;
-    Some(cause.caused_by.clone().unwrap_or_else(|| cause.subject.clone()))
+    Some(cause.root().clone())
 }
 
 /// The subjects of the recent root causes that a newer one explains.

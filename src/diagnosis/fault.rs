@@ -142,4 +142,9 @@ impl Fault {
     pub fn is_root(&self) -> bool {
         self.caused_by.is_none()
     }
+
+    /// The subject of its root cause, which may be itself.
+    pub fn root(&self) -> &Subject {
+        self.caused_by.as_ref().unwrap_or(&self.subject)
+    }
 }

@@ -33,9 +33,8 @@ impl Engine {
 
     /// Ticks up to a recorded event's time. `on_tick` sees the engine after each tick.
     pub fn catch_up(&mut self, at_s: f64, mut on_tick: impl FnMut(&Self)) {
-        if self.starved_until_s > self.now_s {
-            self.now_s = self.now_s.max(at_s.min(self.starved_until_s));
-        }
+        // The live run had no ticks while it was starved.
+        self.now_s = self.now_s.max(at_s.min(self.starved_until_s));
         if at_s - self.now_s > PAUSE_S {
             self.feed(&Event::observed(at_s, Observation::Paused { seconds: at_s - self.now_s }));
             self.now_s = at_s;

@@ -207,7 +207,7 @@ impl Engine {
     /// Gives up a sweep, because a stop is being sent for that fault and would talk over it.
     pub fn yield_sweep_to(&mut self, stop: &Fault) {
         if let Some(sweep) = &mut self.sweep {
-            let cause = Some(stop.caused_by.as_ref().unwrap_or(&stop.subject).clone());
+            let cause = Some(stop.root().clone());
             let untested =
                 sweep::unverified("a stop came before the sweep had ended, so the steering is untested");
             let remedy = Some("Acknowledge the stop, then ask for the sweep on the dashboard.".into());
@@ -300,7 +300,7 @@ impl Engine {
             let failed = self.schedule.failed_dependency(Stage::Steering, self.ledger.active());
             let veto = failed.map(|stage| {
                 let error = self.ledger.active().find(|fault| fault.stage == stage && fault.is_error());
-                let cause = error.map(|error| error.caused_by.as_ref().unwrap_or(&error.subject).clone());
+                let cause = error.map(|error| error.root().clone());
                 Finding { cause, ..sweep::unverified(&format!("the {stage} stage has failed")) }
             });
             let step = sweep::Step { context: &context, standstill: &self.standstill, veto, wall_s };

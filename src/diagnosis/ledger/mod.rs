@@ -216,7 +216,7 @@ impl Ledger {
         let adopted = cause::late_consequences(&self.topology, self.active(), cause);
         for at in self.open.iter().filter_map(|open| open.fault) {
             let fault = &mut self.faults[at];
-            if adopted.contains(fault.caused_by.as_ref().unwrap_or(&fault.subject)) {
+            if adopted.contains(fault.root()) {
                 fault.caused_by = Some(cause.subject.clone());
             }
         }

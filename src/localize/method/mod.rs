@@ -91,9 +91,11 @@ pub fn localize(recorded: &Recorded, options: Options, notes: &mut Vec<String>) 
         }
         Method::Ekf => {
             let config = options.ekf.unwrap_or_else(|| Config::suited_to(recorded));
-            let steps = recorded.steps(calibration, Counts::Checked).0;
-            if config.is_dead_reckoning() && check_speed(&steps, notes).is_ok() {
-                check_turn(&steps, profile, notes)?;
+            if config.is_dead_reckoning() {
+                let steps = recorded.steps(calibration, Counts::Checked).0;
+                if check_speed(&steps, notes).is_ok() {
+                    check_turn(&steps, profile, notes)?;
+                }
             }
             let mut ekf = Ekf::new(config, recorded, calibration);
             let poses: Poses = recorded.readings.iter().filter_map(|reading| ekf.push(reading)).collect();
