@@ -49,14 +49,28 @@ pub mod monitor {
     pub use crate::monitor::{InLine, Matcher, StartupTimeouts, StartupTimeouts as Patience};
 }
 
+pub mod probe {
+    pub mod compose {
+        pub use crate::source::probe::compose::{Build, Inputs, Service};
+    }
+
+    pub mod network {
+        pub use crate::source::probe::network::default_routes;
+    }
+
+    pub mod ros {
+        pub use crate::source::probe::ros::read;
+    }
+}
+
 pub mod profile {
     pub use crate::model::Stage;
-    pub use crate::profile::{BUILT_IN, CommandType, Profile, load, parse};
+    pub use crate::profile::{BUILT_IN, CommandType, Container, Profile, load, parse};
 }
 
 pub mod report {
     pub use crate::model::report::{Condition, Report, Status};
-    pub use crate::report::{json, junit, style, text};
+    pub use crate::report::{history, json, junit, legacy, style, text, timeline};
 
     pub mod html {
         pub use crate::offline::eval::page::evaluation_page;
@@ -65,7 +79,7 @@ pub mod report {
 }
 
 pub mod signal {
-    pub use crate::formats::{dbc, definition, message};
+    pub use crate::formats::{dbc, definition, message, service};
     pub use crate::signal::reading;
 }
 

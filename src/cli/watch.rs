@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use sd_notify::NotifyState;
 
 use super::TextOrJson;
 use super::vehicle::{SimUse, VehicleArgs};
 use crate::engine::Mode;
 use crate::report::style::Style;
+use crate::watch::notify::Notifier;
 use crate::watch::socket::{self, Server};
 use crate::watch::worker::Worker;
 use crate::watch::{Entry, LogEvent, Options, Watchdog};
@@ -70,12 +70,12 @@ pub fn run(args: Args) -> Result<u8> {
     let mut watchdog = Watchdog::new(engine, vehicle, options)?;
     let printer = printer(args.format);
 
-    let _ = sd_notify::notify(&[NotifyState::Ready]);
+    let systemd = Notifier::start();
     let mut notified_s = f64::NEG_INFINITY;
     while !is_interrupted() && args.seconds.is_none_or(|seconds| watchdog.engine().now_s() < seconds) {
         for entry in watchdog.step() {
             if let LogEvent::State { state, .. } = entry.event {
-                let _ = sd_notify::notify(&[NotifyState::Status(state.words())]);
+                systemd.send(&format!("STATUS={}\n", state.words()));
             }
             printer.send(entry);
         }
@@ -83,10 +83,10 @@ pub fn run(args: Args) -> Result<u8> {
         // From this very loop, so that systemd restarts a watchdog that has stopped judging.
         if watchdog.engine().now_s() - notified_s >= NOTIFY_PERIOD_S {
             notified_s = watchdog.engine().now_s();
-            let _ = sd_notify::notify(&[NotifyState::Watchdog]);
+            systemd.send("WATCHDOG=1\n");
         }
     }
-    let _ = sd_notify::notify(&[NotifyState::Stopping]);
+    systemd.send("STOPPING=1\n");
     watchdog.wind_down().into_iter().for_each(|entry| printer.send(entry));
     let exit_code = if args.seconds.is_some() { watchdog.snapshot().report.exit_code } else { 0 };
     drop(watchdog);

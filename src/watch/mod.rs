@@ -2,6 +2,7 @@
 
 pub mod black_box;
 mod event_log;
+pub mod notify;
 mod prometheus;
 mod resume;
 mod ros_output;

@@ -50,7 +50,7 @@ pub fn events() -> Vec<Event> {
         .collect()
 }
 
-pub fn writer(path: &std::path::Path) -> BagWriter {
+fn writer(path: &std::path::Path) -> BagWriter {
     let mut writer = BagWriter::create(path, START_WALL_S).unwrap();
     writer.note("profile", "name = \"å\"\n").unwrap();
     events().iter().for_each(|event| writer.write(event).unwrap());

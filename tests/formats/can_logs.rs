@@ -6,7 +6,7 @@ use scrutineer::internals::source::{Body, FrameKind};
 
 use crate::formats::support::*;
 
-pub const ASC: &str = "\
+const ASC: &str = "\
 date Mit Mär 6 03:06:13.191 pm 2024
 base dec  timestamps relative
 internal events logged

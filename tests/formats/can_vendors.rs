@@ -9,7 +9,7 @@ use crate::formats::can_logs::read;
 use crate::formats::support::*;
 
 /// The same five lines in each version.
-pub const TRACES: [&str; 7] = [
+const TRACES: [&str; 7] = [
     ";####\n; Start time: 06.03.2024 15:06:13.191\n 1) 100 0123 2 11 AB\n 2) 200 00000123 3 RTR\n\
      3) 300 0008 4 ERROR 00 19 08 08\n 4) 350 FFFFFFFF 4 00 00 00 04 -- -- -- -- BUSLIGHT\n\
      5) 400 FFFFFFFF 4 00 00 00 10 -- -- -- -- BUSOFF\n",
@@ -34,7 +34,7 @@ pub const TRACES: [&str; 7] = [
      5 400.000 ST 1 - Rx - - - - - - 4 00 00 00 10\n",
 ];
 
-pub const SAVVY: &str = "\
+const SAVVY: &str = "\
 Time Stamp,ID,Extended,Dir,Bus,LEN,D1,D2,D3,D4,D5,D6,D7,D8
 1953000000,000003E5,false,Rx,0,2,01,AB,00,00,00,00,00,00,
 1953100000,00000123,true,Tx,1,0,00,00,00,00,00,00,00,00,
@@ -142,7 +142,7 @@ const BLF_FRAMES: [&str; 6] = [
 ];
 
 /// One object of each type, in containers of this size, or in none for 0.
-pub fn blf(container_bytes: usize, is_packed: bool) -> Vec<u8> {
+fn blf(container_bytes: usize, is_packed: bool) -> Vec<u8> {
     let fd_head = [1, 0, 0, 9, 0x24, 1, 0, 0, 0, 0, 0, 0, 0, 1, 12, 0, 0, 0, 0, 0];
     let fd = [&fd_head[..], &(1..=64).collect::<Vec<u8>>()].concat();
     let fd_64 = [&[3, 9, 12, 0, 0x25, 1, 0, 0, 0, 0, 0, 0, 0, 0x10][..], &[0; 26], &[7; 4]].concat();

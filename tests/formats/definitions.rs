@@ -6,7 +6,7 @@ use scrutineer::internals::source::Topic;
 
 use crate::formats::support::{assert_says, bytes, peer, topic};
 
-pub const CUSTOM: &str = "\
+const CUSTOM: &str = "\
 # A comment = no constant
 uint8 IDLE=0
 string NAME = \"a # b\"

@@ -8,7 +8,7 @@ use rusqlite::Connection;
 use scrutineer::internals::signal::message::{Header, encode};
 use scrutineer_protocol::digest::{self, IMAGE};
 
-use crate::formats::fuzz::fuzz_recordings;
+use crate::formats::fuzz::{fuzz, targets};
 use crate::formats::support::*;
 
 /// Synthetic noise, in sizes on both sides of what is loaded whole.
@@ -64,5 +64,5 @@ fn damage_around_large_messages_causes_no_panic() {
     make_bags(&scratch, &pictures(&[110]));
     let seeds = ["db3/db3.db3", "mcap/mcap.mcap", "unchunked.mcap"]
         .map(|name| std::fs::read(scratch.path(name)).unwrap());
-    fuzz_recordings("large", &seeds, None);
+    fuzz("large", &seeds, targets::mcap);
 }

@@ -11,7 +11,7 @@ use crate::model::observation::{Network, Reach};
 use crate::profile;
 
 #[derive(Debug, PartialEq)]
-struct DefaultRoute {
+pub struct DefaultRoute {
     metric: u32,
     interface: String,
     /// A point-to-point link has none.
@@ -58,7 +58,7 @@ fn is_up(name: &str) -> Option<bool> {
 }
 
 /// The default routes in the kernel's IPv4 table, the preferred one first.
-fn default_routes(table: &str) -> Vec<DefaultRoute> {
+pub fn default_routes(table: &str) -> Vec<DefaultRoute> {
     let route = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
         [interface, "00000000", gateway, _, _, _, metric, "00000000", ..] if interface != "*" => {
             let gateway = Ipv4Addr::from(u32::from_str_radix(gateway, 16).ok()?.to_ne_bytes());

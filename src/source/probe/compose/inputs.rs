@@ -30,11 +30,15 @@ impl Inputs {
     pub fn read(build: &Build, extra: &[PathBuf], state_dir: &Path) -> Self {
         let text = |path: &Path| String::from_utf8_lossy(&fs::read(path).unwrap_or_default()).into_owned();
         let mut files = vec![build.dockerfile.clone()];
-        let wanted = copied(&text(&build.dockerfile));
-        let ignored = ignore_rules(&text(&build.context.join(".dockerignore")));
+        let wanted = copied(&build.inline_dockerfile.clone().unwrap_or_else(|| text(&build.dockerfile)));
+        let own_rules =
+            Some(build.dockerfile.with_added_extension("dockerignore")).filter(|path| path.exists());
+        let ignored = ignore_rules(&text(&own_rules.unwrap_or_else(|| build.context.join(".dockerignore"))));
         Selection { wanted, ignored, state_dir }.collect(&build.context, &mut Vec::new(), &mut files);
         let everything = Selection { wanted: vec![Pattern::new(".")], ignored: Vec::new(), state_dir };
-        extra.iter().for_each(|path| everything.collect(path, &mut Vec::new(), &mut files));
+        for path in build.other_contexts.iter().chain(extra) {
+            everything.collect(path, &mut Vec::new(), &mut files);
+        }
 
         let (mut hasher, mut newest_s) = (Sha256::new_with_prefix(&build.settings), 0.0_f64);
         let mut buffer = vec![0; 64 << 10];
@@ -86,30 +90,45 @@ fn meaningful_lines(text: &str) -> impl Iterator<Item = &str> {
 }
 
 fn ignore_rules(dockerignore: &str) -> Vec<(Pattern, bool)> {
-    let rule = |line: &str| (Pattern::new(line.trim_start_matches('!')), line.starts_with('!'));
-    meaningful_lines(dockerignore).map(rule).collect()
+    let rule =
+        |line: &str| (Pattern::new(line.strip_prefix('!').unwrap_or(line).trim()), line.starts_with('!'));
+    meaningful_lines(dockerignore).map(rule).filter(|(pattern, _)| !pattern.is_root()).collect()
 }
 
-/// The sources of every `COPY` and `ADD` from the build context.
+/// What every `COPY`, `ADD` and `RUN --mount` takes from the build context.
 fn copied(dockerfile: &str) -> Vec<Pattern> {
     let joined = meaningful_lines(dockerfile).collect::<Vec<_>>().join("\n").replace("\\\n", " ");
     let mut sources = Vec::new();
     for line in joined.lines() {
         let mut words = line.split_whitespace();
-        let copies = words.next().is_some_and(|word| ["COPY", "ADD"].contains(&&*word.to_ascii_uppercase()));
-        if !copies || line.contains("--from=") {
-            continue;
-        }
-        let words: Vec<_> = words.skip_while(|word| word.starts_with("--")).collect();
-        let mut paths: Vec<String> = serde_json::from_str(&words.join(" "))
-            .unwrap_or_else(|_| words.iter().map(|word| word.trim_matches('"').to_owned()).collect());
-        paths.pop();
+        let instruction = words.next().unwrap_or_default().to_ascii_uppercase();
+        let words: Vec<_> = words.collect();
+        let (flags, words) = words.split_at(words.iter().take_while(|word| word.starts_with("--")).count());
+        let paths: Vec<String> = match &*instruction {
+            "RUN" => flags.iter().filter_map(|flag| mounted(flag)).collect(),
+            "COPY" | "ADD" if !flags.iter().any(|flag| flag.starts_with("--from=")) => {
+                let mut paths: Vec<String> = serde_json::from_str(&words.join(" "))
+                    .unwrap_or_else(|_| words.iter().map(|word| word.trim_matches('"').to_owned()).collect());
+                paths.pop();
+                paths
+            }
+            _ => continue,
+        };
         // A variable could name anything in the folder before it.
         let known =
             |path: &str| path.split('/').take_while(|part| !part.contains('$')).collect::<Vec<_>>().join("/");
         sources.extend(paths.iter().map(|path| Pattern::new(&known(path))));
     }
     sources
+}
+
+/// The source of a bind mount from the build context.
+fn mounted(flag: &str) -> Option<String> {
+    let options = flag.strip_prefix("--mount=")?;
+    let option =
+        |name: &str| options.split(',').find_map(|option| option.strip_prefix(name)?.strip_prefix('='));
+    let is_from_context = option("type").is_none_or(|kind| kind == "bind") && option("from").is_none();
+    is_from_context.then(|| option("source").or(option("src")).unwrap_or(".").to_owned())
 }
 
 #[cfg(test)]
@@ -126,11 +145,14 @@ mod tests {
         };
         write(
             "Dockerfile",
-            "FROM a\ncopy --chown=1 ws \\\n  # why\n  *.txt /\nADD [\"a b\", \"/\"]\nCOPY --from=a other /\n",
+            "FROM a\ncopy --chown=1 ws \\\n  # why\n  *.txt /\nADD [\"a b\", \"/\"]\nCOPY --from=a other /\n\
+             RUN --mount=type=cache,target=/c --mount=source=tools,target=/t make\n",
         );
-        write(".dockerignore", "ws/log\n!ws/log/keep\n");
+        write(".dockerignore", "ws\n");
+        write("Dockerfile.dockerignore", ".\nws/log\n! ws/log/keep\n");
         let context = folder.path().to_owned();
-        let build = Build { dockerfile: context.join("Dockerfile"), context, settings: String::new() };
+        let (dockerfile, other_contexts) = (context.join("Dockerfile"), vec![context.join("maps")]);
+        let build = Build { dockerfile, context, other_contexts, ..Build::default() };
         let digest =
             || Inputs::read(&build, &[folder.path().join("extra")], &folder.path().join("ws/state")).digest;
         for (name, counts) in [
@@ -138,6 +160,8 @@ mod tests {
             ("needs.txt", true),
             ("a b", true),
             ("extra/key", true),
+            ("tools/make", true),
+            ("maps/track", true),
             ("ws/log/keep", true),
             ("ws/log/latest", false),
             ("ws/state/report", false),

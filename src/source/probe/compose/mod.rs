@@ -13,8 +13,8 @@ use bollard::Docker;
 use bollard::models::ImageInspect;
 use serde::{Deserialize, Serialize};
 
-use self::inputs::Inputs;
-use self::service::Service;
+pub use self::inputs::Inputs;
+pub use self::service::{Build, Service};
 use super::{docker, process};
 use crate::formats::store;
 use crate::model::observation::BringUpOutcome;
@@ -29,6 +29,13 @@ const START_TIMEOUT: Duration = Duration::from_secs(900);
 /// Compose ends on a line that only says that it failed; the cause stands just above.
 const QUOTED_LINES: usize = 3;
 const RECORD_FORMAT: u32 = 1;
+/// In compose's order, which does not depend on the main file's name.
+const OVERRIDE_FILES: [&str; 4] = [
+    "compose.override.yml",
+    "compose.override.yaml",
+    "docker-compose.override.yml",
+    "docker-compose.override.yaml",
+];
 
 /// What an image was built from.
 #[derive(Serialize, Deserialize)]
@@ -55,15 +62,8 @@ impl<'a> Compose<'a> {
         for file in std::iter::once(file.to_owned()).chain(override_of(file)) {
             argv.extend(["-f".into(), file.display().to_string()]);
         }
-        let config = process::run_quoting(
-            process::command(&argv)?.arg("config").current_dir(&folder),
-            QUERY_TIMEOUT,
-            QUOTED_LINES,
-        )
-        .await;
-        let service = config
-            .and_then(|config| Service::find(&config, container, &folder))
-            .with_context(|| file.display().to_string())?;
+        let service =
+            ask_for_service(&argv, container, &folder).await.with_context(|| file.display().to_string())?;
         Ok(Self { docker, container, argv, folder, service })
     }
 
@@ -116,6 +116,28 @@ impl<'a> Compose<'a> {
     }
 }
 
+async fn ask_for_service(argv: &[String], container: &Container, folder: &Path) -> Result<Service> {
+    let config = async |argument: Option<&str>| {
+        let mut command = process::command(argv)?;
+        command.arg("config").args(argument).current_dir(folder);
+        process::run_quoting(&mut command, QUERY_TIMEOUT, QUOTED_LINES).await
+    };
+    let mut service = match Service::find(&config(None).await?, container, folder) {
+        Ok(service) => service,
+        // v2 prints a service that has `profiles` only when it is asked for by name.
+        Err(error) => {
+            let named = config(container.service.as_deref()).await;
+            named.and_then(|config| Service::find(&config, container, folder)).or(Err(error))?
+        }
+    };
+    if let Some(name) = service.compatible_image.take()
+        && config(Some("--images")).await.is_ok_and(|images| images.lines().any(|image| image == name))
+    {
+        service.image = name;
+    }
+    Ok(service)
+}
+
 fn described(error: bollard::errors::Error) -> anyhow::Error {
     anyhow!(docker::describe(&error))
 }
@@ -123,10 +145,7 @@ fn described(error: bollard::errors::Error) -> anyhow::Error {
 /// The file that a plain `docker compose up` merges into this one, and that naming a file would leave out.
 fn override_of(file: &Path) -> Option<PathBuf> {
     file.file_stem().filter(|&stem| stem == "compose" || stem == "docker-compose")?;
-    ["override.yml", "override.yaml"]
-        .into_iter()
-        .map(|ending| file.with_extension(ending))
-        .find(|path| path.exists())
+    OVERRIDE_FILES.into_iter().map(|name| file.with_file_name(name)).find(|path| path.exists())
 }
 
 async fn program() -> Result<Vec<String>> {

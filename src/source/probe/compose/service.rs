@@ -10,12 +10,18 @@ use crate::profile::Container;
 pub struct Service {
     pub name: String,
     pub image: String,
+    /// What v2 calls the image before 2.8, and with `COMPOSE_COMPATIBILITY`.
+    pub compatible_image: Option<String>,
     pub build: Option<Build>,
 }
 
+#[derive(Default)]
 pub struct Build {
     pub context: PathBuf,
     pub dockerfile: PathBuf,
+    pub inline_dockerfile: Option<String>,
+    /// The folders among the `additional_contexts`.
+    pub other_contexts: Vec<PathBuf>,
     /// The whole `build` section: arguments, target and the rest.
     pub settings: String,
 }
@@ -23,7 +29,9 @@ pub struct Build {
 impl Service {
     /// `folder` holds the compose file.
     pub fn find(config: &str, container: &Container, folder: &Path) -> Result<Self> {
-        let config = YamlLoader::load_from_str(config)?.into_iter().next().unwrap_or(Yaml::Null);
+        // Compose doubles each dollar sign, so that its output is a compose file again.
+        let documents = YamlLoader::load_from_str(&config.replace("$$", "$"))?;
+        let config = documents.into_iter().next().unwrap_or(Yaml::Null);
         let services = config["services"].as_hash().context("it has no services")?;
         let services: Vec<_> =
             services.iter().filter_map(|(name, body)| Some((name.as_str()?, body))).collect();
@@ -36,6 +44,10 @@ impl Service {
         Ok(Self {
             name: name.to_owned(),
             image: image.map_or_else(|| default_image(&config, name, folder), str::to_owned),
+            compatible_image: config["name"]
+                .as_str()
+                .filter(|_| image.is_none())
+                .map(|project| format!("{project}_{name}")),
             build: Build::read(&body["build"], folder)?,
         })
     }
@@ -61,7 +73,12 @@ impl Build {
         let dockerfile = context.join(section["dockerfile"].as_str().unwrap_or("Dockerfile"));
         let mut settings = String::new();
         YamlEmitter::new(&mut settings).dump(section)?;
-        Ok(Some(Self { context, dockerfile, settings }))
+        let inline_dockerfile = section["dockerfile_inline"].as_str().map(str::to_owned);
+        // An image or a URL among them is no folder, and so adds nothing.
+        let others =
+            section["additional_contexts"].as_hash().into_iter().flat_map(|contexts| contexts.values());
+        let other_contexts = others.filter_map(|place| Some(folder.join(place.as_str()?))).collect();
+        Ok(Some(Self { context, dockerfile, inline_dockerfile, other_contexts, settings }))
     }
 }
 
@@ -70,7 +87,7 @@ mod tests {
     use super::*;
 
     const SERVICES: &str = "services:\n  db: {image: postgres}\n  ros2:\n    \
-                            build: {context: /src/hwi, dockerfile: Dockerfile.pi}\n";
+                            build: {context: /src/hwi, dockerfile: $$pi}\n";
 
     fn find(config: &str, service: &str) -> Result<Service> {
         Service::find(
@@ -84,7 +101,7 @@ mod tests {
     fn each_compose_version_names_an_image_in_its_own_way() {
         let v2 = find(&format!("name: hwi\n{SERVICES}"), "ros2").unwrap();
         assert_eq!((&*v2.name, &*v2.image), ("ros2", "hwi-ros2"));
-        assert_eq!(v2.build.unwrap().dockerfile, Path::new("/src/hwi/Dockerfile.pi"));
+        assert_eq!(v2.build.unwrap().dockerfile, Path::new("/src/hwi/$pi"));
         assert_eq!(find(SERVICES, "ros2").unwrap().image, "mykart_ros2");
     }
 

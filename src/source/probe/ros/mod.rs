@@ -55,7 +55,7 @@ async fn in_container(name: &str) -> Option<Vec<u8>> {
     Some(printed)
 }
 
-fn read(container: Option<&str>, printed: &str) -> Option<Installation> {
+pub fn read(container: Option<&str>, printed: &str) -> Option<Installation> {
     let entries = || {
         printed.split('\0').filter_map(|entry| entry.split_once('=')).filter(|(_, value)| !value.is_empty())
     };
