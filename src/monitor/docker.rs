@@ -15,6 +15,8 @@ const LOOP_RESTARTS: usize = 3;
 const LOOP_WINDOW_S: f64 = 60.0;
 /// With no history to go by, only a very young run after several restarts shows a loop.
 const LOOP_UPTIME_S: f64 = 10.0;
+/// Success, and an end by SIGTERM.
+const ORDERLY_EXITS: [i64; 2] = [0, 143];
 
 pub struct Docker {
     name: String,
@@ -78,16 +80,25 @@ impl Docker {
             ContainerState::Created => (Kind::ContainerExited, "it was created, but never started".into()),
             ContainerState::Paused => (Kind::ContainerPaused, "it is paused".into()),
             ContainerState::Restarting => (Kind::RestartLoop, looping()),
-            ContainerState::Exited if container.killed_for_memory => (
-                Kind::ContainerOutOfMemory,
-                format!("it ran out of memory, and exited with code {}", container.exit_code),
-            ),
+            // Docker keeps that mark from any process of this run, even if the container was stopped much later.
+            ContainerState::Exited
+                if container.killed_for_memory && !ORDERLY_EXITS.contains(&container.exit_code) =>
+            {
+                (
+                    Kind::ContainerOutOfMemory,
+                    format!("it ran out of memory, and exited with code {}", container.exit_code),
+                )
+            }
             ContainerState::Exited => {
                 (Kind::ContainerExited, format!("it exited with code {}", container.exit_code))
             }
             ContainerState::Running if is_looping => (Kind::RestartLoop, looping()),
             ContainerState::Running if container.unhealthy => {
                 (Kind::ContainerUnhealthy, "its health check fails".into())
+            }
+            ContainerState::Running if container.killed_for_memory => {
+                let message = "it runs, but a process in it was killed for lack of memory";
+                return Some(Finding::warn(Kind::ContainerOutOfMemory, &self.subject, message));
             }
             ContainerState::Running if self.refusal.is_empty() => return None,
             ContainerState::Running => {

@@ -53,6 +53,11 @@ fn the_link_is_judged_and_raised(guest: &mut Guest) {
         "{link}"
     );
     assert_eq!(guest.check("--only can --bring-up").is("0").bring_up(), "link:not_needed");
+
+    guest.run("sed 's/^bitrate = .*/bitrate = 1000/' profile.toml >slow.toml");
+    let refused = guest.attempt("scrutineer check --profile slow.toml --only can --bring-up").1;
+    assert!(refused.contains("cannot set 1000 bit/s"), "{refused}");
+    assert!(guest.run("ip link show can0").contains("state UP"), "a refused setting left the link down");
 }
 
 fn the_ecus_are_heard(guest: &mut Guest) {

@@ -87,15 +87,12 @@ pub fn bring_up(bus: &Bus, must_send: bool) -> Result<bool> {
     if must_raise && state.up {
         link.bring_down().context("cannot take it down")?;
     }
-    if let Some(bitrate) = bitrate {
-        link.set_bit_timing(CanBitTiming { bitrate, ..CanBitTiming::default() })
-            .with_context(|| format!("cannot set {bitrate} bit/s"))?;
-    }
-    if must_unmute {
-        MUTE_MODES
-            .iter()
-            .try_for_each(|&mode| link.set_ctrlmode(mode, false))
-            .context("cannot let it send")?;
+    if let Err(error) = configure(&link, bitrate, must_unmute) {
+        // The vehicle's own software may be using the link as it was.
+        if state.up {
+            let _ = link.bring_up();
+        }
+        return Err(error);
     }
     if must_raise {
         // Not every driver can restart by itself, and the link works without.
@@ -111,4 +108,19 @@ pub fn bring_up(bus: &Bus, must_send: bool) -> Result<bool> {
             .context("cannot set txqueuelen")?;
     }
     Ok(must_raise || txqueuelen.is_some())
+}
+
+/// The kernel takes these settings only while the link is down.
+fn configure(link: &CanInterface, bitrate: Option<u32>, must_unmute: bool) -> Result<()> {
+    if let Some(bitrate) = bitrate {
+        link.set_bit_timing(CanBitTiming { bitrate, ..CanBitTiming::default() })
+            .with_context(|| format!("cannot set {bitrate} bit/s"))?;
+    }
+    if must_unmute && let Some(modes) = link.details()?.can.ctrl_mode {
+        // Some kernels refuse even to clear a mode that the driver lacks.
+        for mode in MUTE_MODES.into_iter().filter(|&mode| modes.has_mode(mode)) {
+            link.set_ctrlmode(mode, false).context("cannot let it send")?;
+        }
+    }
+    Ok(())
 }

@@ -46,6 +46,8 @@ pub struct Group(pub Child);
 impl Group {
     pub fn spawn(command: &mut Command) -> Result<Self> {
         let program = command.as_std().get_program().to_string_lossy().into_owned();
+        // systemd logs a complaint about each message that does not come from the service's own process.
+        command.env_remove("NOTIFY_SOCKET");
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0);
         Ok(Self(command.spawn().with_context(|| format!("cannot run {program}"))?))
     }
