@@ -159,3 +159,22 @@ impl Monitor for Docker {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Severity;
+
+    #[test]
+    fn a_process_that_was_killed_for_memory_is_blamed_only_for_an_exit_that_was_not_orderly() {
+        for (state, exit_code, expected) in [
+            (ContainerState::Running, 0, (Kind::ContainerOutOfMemory, Severity::Warn)),
+            (ContainerState::Exited, 1, (Kind::ContainerOutOfMemory, Severity::Error)),
+            (ContainerState::Exited, 143, (Kind::ContainerExited, Severity::Error)),
+        ] {
+            let container = Container { state, exit_code, killed_for_memory: true, ..Container::default() };
+            let finding = Docker::new(&profile::Container::default()).judge(0.0, &container).unwrap();
+            assert_eq!((finding.kind, finding.severity), expected);
+        }
+    }
+}

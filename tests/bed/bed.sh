@@ -15,6 +15,7 @@ venv=$cache/ros-$(digest "$bed" requirements.txt messages)
 agent_sources=(Cargo.toml Cargo.lock build.rs src protocol/Cargo.toml protocol/src)
 agent=$venv/agent-$(digest "$checkout/agent" "${agent_sources[@]}")
 guest=$cache/guest-$(digest "$bed" guest-init bed.sh)
+compose=$cache/compose-trixie
 
 # once FOLDER FUNCTION: has FUNCTION fill FOLDER, unless that is done. Its output is shown only on failure.
 once() {
@@ -116,11 +117,11 @@ build_the_guest() {
     apt-get download "$package"
     dpkg-deb --fsys-tarfile ./*.deb | tar -x --one-top-level=kernel --wildcards '*/vmlinuz-*' '*/modules.*' \
         '*/kernel/drivers/virtio/*' '*/can/*' '*/9p/*' '*/netfs/*' '*/fscache/*' \
-        '*/virtio_net.ko*' '*failover.ko*'
+        '*/virtio_net.ko*' '*failover.ko*' '*/overlayfs/*'
     [[ -d kernel/lib ]] || ln -s usr/lib kernel/lib
     depmod -b kernel "$version"
     mkdir -p root/bin root/modules
-    modprobe -d kernel -S "$version" --show-depends -a virtio_pci virtio_net 9pnet_virtio 9p can_raw vcan kvaser_pci |
+    modprobe -d kernel -S "$version" --show-depends -a virtio_pci virtio_net 9pnet_virtio 9p overlay can_raw vcan kvaser_pci |
         awk '$1 == "insmod" && !seen[$2]++ { print $2 }' |
         while read -r module; do
             cp "$module" root/modules/
@@ -131,6 +132,27 @@ build_the_guest() {
     (cd root && find . | busybox cpio -o -H newc) >initramfs
     mv kernel/boot/vmlinuz-* vmlinuz
     rm -r kernel root ./*.deb
+}
+
+# Debian 12 has only compose v1. This takes v2 from Debian 13, with lists of its own, and installs nothing.
+unpack_compose() {
+    local mirror options
+    cd "$compose" || return
+    as_root apt-get -qq update
+    # shellcheck disable=SC2016
+    mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
+    echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror trixie main" >sources.list
+    mkdir -p lists/partial
+    options=(-o "Dir::Etc::SourceList=$compose/sources.list" -o Dir::Etc::SourceParts=-
+        -o "Dir::State::Lists=$compose/lists" -o "Dir::Cache=$compose/lists")
+    apt-get "${options[@]}" -qq update
+    apt-get "${options[@]}" download docker-compose/trixie
+    dpkg-deb --fsys-tarfile ./*.deb | tar -x --strip-components=4 ./usr/libexec/docker/cli-plugins
+    rm -r lists ./*.deb
+}
+
+need_compose() {
+    once "$compose" unpack_compose
 }
 
 need_ros() {

@@ -1,27 +1,56 @@
 //! `--bring-up` with a real compose project, and with a container that has none.
 
-use crate::real::bed::{Container, Profile, Scene, docker};
+use std::process::Command;
+
+use crate::real::bed::{CHECKOUT, Container, Profile, Scene, docker, succeed};
 
 #[test]
-fn builds_and_starts_only_what_is_needed_and_survives_a_failed_build() {
+fn the_machines_own_compose() {
+    builds_and_starts_only_what_is_needed(&Scene::new(), "", "");
+}
+
+#[test]
+fn compose_v2() {
+    builds_and_starts_only_what_is_needed(&with_compose_v2(), "", "");
+}
+
+#[test]
+fn compose_v2_with_the_old_names_and_a_service_behind_a_profile() {
+    builds_and_starts_only_what_is_needed(
+        &with_compose_v2(),
+        "COMPOSE_COMPATIBILITY=true",
+        "profiles: [track],",
+    );
+}
+
+fn with_compose_v2() -> Scene {
     let scene = Scene::new();
-    let container = Container::new(&scene);
+    let link = "source $0/tests/bed/bed.sh; need_compose; mkdir $1; ln -s $compose/cli-plugins $1";
+    succeed(Command::new("bash").args(["-ec", link, CHECKOUT]).arg(scene.path("docker-config")));
+    let version = scene.shell("docker compose version --short");
+    assert!(version.starts_with("2."), "{version}");
+    scene
+}
+
+fn builds_and_starts_only_what_is_needed(scene: &Scene, variables: &str, settings: &str) {
+    let container = Container::new(scene);
     let name = &container.name;
     let dockerfile = format!("FROM {name}:base\nLABEL {name}=\nCOPY payload /\n");
     let service = format!(
-        "{{ build: ., container_name: {name}, command: sleep 600, network_mode: none, stop_signal: SIGKILL, \
+        "{{ {settings} build: ., container_name: {name}, command: sleep 600, network_mode: none, stop_signal: SIGKILL, \
          volumes: ['/usr:/usr:ro'] }}"
     );
     // The folder names the project, and with it the image.
     let write = |file: &str, text: &str| scene.write(&format!("{name}/{file}"), text);
     write("compose.yaml", &format!("services:\n  ros2: {service}\n"));
-    write("compose.override.yaml", "services: { ros2: { environment: [PLACE=track] } }");
+    write(".env", variables);
+    write("docker-compose.override.yaml", "services: { ros2: { environment: [PLACE=track] } }");
     write("Dockerfile", &dockerfile);
-    Profile::ap4(&scene)
+    Profile::ap4(scene)
         .with(&format!(
             "container = [{{ name = '{name}', service = 'ros2', compose_file = '{name}/compose.yaml' }}]"
         ))
-        .save(&scene);
+        .save(scene);
     let bring_up = || scene.check("--only docker --bring-up");
 
     assert_eq!(bring_up().is("4 docker:4").says("payload").bring_up(), "build:failed");

@@ -1,6 +1,6 @@
 //! Everything that needs the kernel's CAN stack. Booting is slow, so one test takes the guest through it all.
 
-use crate::real::bed::{CHECKOUT, Container, Guest, Profile, Scene, eventually};
+use crate::real::bed::{CHECKOUT, Container, Guest, Profile, SCRUTINEER, Scene, eventually};
 use crate::synthetic_bus::{log, with};
 
 const CAN: &str = "--only can,ecu";
@@ -36,6 +36,7 @@ fn socketcan_netlink_all_stages_and_systemd() {
         "ip address add 10.0.2.15/24 dev eth0 && ip link set eth0 up && ip route add default via 10.0.2.2",
     );
     let container = Container::new(&scene);
+    setup_takes_a_fresh_install_to_a_running_watchdog(&scene, &mut guest);
     the_units_run_under_systemd(&scene, &mut guest, &container);
     all_stages_run_together(&scene, &mut guest, &container);
 }
@@ -153,6 +154,25 @@ fn learnt_counters_checksums_and_rates_are_watched(scene: &Scene, guest: &mut Gu
     guest.run("kill $watch $player; wait $watch; ip link delete vcan1");
 }
 
+fn setup_takes_a_fresh_install_to_a_running_watchdog(scene: &Scene, guest: &mut Guest) {
+    scene.shell(&format!("{CHECKOUT}/packaging/build-deb {SCRUTINEER} ."));
+    guest.run(&format!(". {CHECKOUT}/tests/bed/start-systemd"));
+    eventually(|| {
+        (guest.attempt("inside systemctl daemon-reload").0 == 0).then_some(()).ok_or(scene.read("units.log"))
+    });
+    guest.run("inside dpkg --force-depends --install /mnt/scrutineer_*.deb");
+    guest.run("inside scrutineer setup --dry-run");
+    assert_eq!(guest.run("inside find /etc -name 'profile.toml' -o -name 'scrutineer-*'"), "");
+
+    // A starved guest may lose frames, and setup may be run again.
+    eventually(|| match guest.attempt("inside scrutineer setup --yes --from learn --skip host") {
+        (0, text) if text.contains("id = 0x5DC") => Ok(()),
+        (_, text) => Err(text + &scene.read("job.err")),
+    });
+    guest.run("inside systemctl is-active scrutineer-watch && inside systemctl stop scrutineer-watch");
+    guest.run("inside test -d /run/scrutineer -a ! -e /run/scrutineer/scrutineer.prom");
+}
+
 fn the_units_run_under_systemd(scene: &Scene, guest: &mut Guest, container: &Container) {
     container.run("", "exec sleep infinity");
     let frames = "frame = [{ id = 0x5DC, period_ms = 200 }]";
@@ -164,7 +184,13 @@ fn the_units_run_under_systemd(scene: &Scene, guest: &mut Guest, container: &Con
             SLOW_BUS.split("dbc =").next().unwrap()
         ),
     );
-    guest.run(&format!("ip link set can0 down txqueuelen 10; kill -STOP $speed; checkout={CHECKOUT}; . $checkout/tests/bed/start-systemd"));
+    // The units that setup has enabled start as at a boot.
+    guest.run(
+        "ip link set can0 down txqueuelen 10; kill -STOP $speed
+         inside socat -t5 UNIX-LISTEN:/run/docker.sock,fork TCP:${DOCKER_HOST#tcp://} 2>/dev/null &
+         inside cp /mnt/units.toml /etc/scrutineer/profile.toml
+         inside systemctl start --no-block multi-user.target",
+    );
     let property = |guest: &mut Guest, unit: &str, name: &str| {
         guest
             .attempt(&format!("inside systemctl show --value -p {name} scrutineer-{unit}"))
@@ -190,11 +216,13 @@ fn the_units_run_under_systemd(scene: &Scene, guest: &mut Guest, container: &Con
 
     let text = guest.attempt("inside scrutineer setup --yes").1;
     assert!(text.contains("is kept: it has been edited") && text.contains("The watchdog runs"), "{text}");
-    guest.run("inside ls /etc/systemd/system/multi-user.target.wants/scrutineer-check.service");
 
     let restarts = property(guest, "watch.service", "NRestarts");
     guest.run("inside systemctl kill --signal=STOP scrutineer-watch.service");
     until(&mut || property(guest, "watch.service", "NRestarts") != restarts);
+
+    guest.run("inside dpkg --remove scrutineer && inside ls /etc/scrutineer/profile.toml /var/lib/scrutineer/latest.json");
+    assert_eq!(guest.attempt("inside pgrep -x scrutineer; inside find /etc -name 'scrutineer-*'").1, "");
     guest.run("kill -KILL $systemd");
 }
 

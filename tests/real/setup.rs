@@ -58,3 +58,14 @@ fn a_name_is_not_taken_for_the_start_of_another_containers_id() {
     scene.write("profile.toml", &format!("format = 1\nname = 'bench'\ncontainer = [{{ name = '{name}' }}]"));
     assert_eq!(scene.check("").causes(), [format!("container_missing container:{name}")]);
 }
+
+#[test]
+fn the_sweep_is_on_only_after_a_yes_and_a_last_no_changes_nothing() {
+    let scene = Scene::new();
+    for (answers, sweep) in [(r"what\ny\n\nn\n", "    # [sweep]"), (r"y\ny\nn\n", "    [sweep]")] {
+        let setup = format!("DOCKER_HOST=unix:///nowhere {SCRUTINEER} setup -o robot.toml");
+        let text = scene.shell(&format!("printf '{answers}' | script -qec '{setup}' /dev/null"));
+        assert!(text.lines().any(|line| line == sweep) && text.ends_with("Nothing was changed."), "{text}");
+        assert!(!scene.path("robot.toml").exists());
+    }
+}

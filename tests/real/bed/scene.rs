@@ -66,6 +66,7 @@ impl Scene {
         command.arg(format!("--net=/proc/{}/ns/net", self.pid())).arg(program);
         command.current_dir(self.folder.path()).stdin(Stdio::null()).env("ROS_DOMAIN_ID", "1");
         command
+            .env("DOCKER_CONFIG", self.path("docker-config"))
             .env("SCRUTINEER_STATE_DIR", self.path("state"))
             .env("SCRUTINEER_SOCKET", self.path("watch.sock"));
         command

@@ -117,21 +117,23 @@ impl<'a> Compose<'a> {
 }
 
 async fn ask_for_service(argv: &[String], container: &Container, folder: &Path) -> Result<Service> {
-    let config = async |argument: Option<&str>| {
+    let config = async |arguments: &[&str]| {
         let mut command = process::command(argv)?;
-        command.arg("config").args(argument).current_dir(folder);
+        command.arg("config").args(arguments).current_dir(folder);
         process::run_quoting(&mut command, QUERY_TIMEOUT, QUOTED_LINES).await
     };
-    let mut service = match Service::find(&config(None).await?, container, folder) {
+    let mut service = match Service::find(&config(&[]).await?, container, folder) {
         Ok(service) => service,
         // v2 prints a service that has `profiles` only when it is asked for by name.
         Err(error) => {
-            let named = config(container.service.as_deref()).await;
+            let named = config(container.service.as_deref().as_slice()).await;
             named.and_then(|config| Service::find(&config, container, folder)).or(Err(error))?
         }
     };
     if let Some(name) = service.compatible_image.take()
-        && config(Some("--images")).await.is_ok_and(|images| images.lines().any(|image| image == name))
+        && config(&["--images", &service.name])
+            .await
+            .is_ok_and(|images| images.lines().any(|image| image == name))
     {
         service.image = name;
     }
