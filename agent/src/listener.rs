@@ -212,7 +212,8 @@ impl Listener {
             self.earliest_s = received_s;
             let cdr = digest::reduce(type_name, &mut &*taken.cdr)
                 .unwrap_or_else(|| taken.cdr[..reported_bytes(type_name, taken.cdr.len())].to_vec());
-            let sender = taken.publisher.id().map(|id| Sender { id, sequence });
+            let age_ms = taken.age_s.map(|age_s| (age_s * 1e3) as u64);
+            let sender = taken.publisher.id().map(|id| Sender { id, sequence, age_ms });
             samples.push(Sample {
                 channel: self.id,
                 received_s,

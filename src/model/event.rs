@@ -98,6 +98,8 @@ pub struct Sender {
     pub id: u64,
     /// The publisher's count of its messages, where the middleware gives it.
     pub sequence: Option<u64>,
+    /// How long it had existed, where the middleware tells that instead.
+    pub age_ms: Option<u64>,
 }
 
 impl RawMessage {

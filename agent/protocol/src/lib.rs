@@ -176,6 +176,8 @@ pub struct Sender {
     /// The `id` of its endpoint.
     pub id: u64,
     pub sequence: Option<u64>,
+    /// How long it had existed when it sent the message.
+    pub age_ms: Option<u64>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

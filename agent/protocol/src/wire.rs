@@ -13,7 +13,7 @@ const JSON: u8 = b'J';
 const SAMPLE: u8 = b'S';
 const SAMPLE_WITH_SENDER: u8 = b'T';
 const RESPONSE: u8 = b'R';
-const NO_SEQUENCE: u64 = u64::MAX;
+const UNKNOWN: u64 = u64::MAX;
 
 #[derive(Debug)]
 pub enum Error {
@@ -55,17 +55,16 @@ impl Report {
 }
 
 fn encode_sample(sample: &Sample, out: &mut Vec<u8>) -> Result<(), Error> {
-    let sender = sample
-        .sender
-        .map(|Sender { id, sequence }| [id, sequence.unwrap_or(NO_SEQUENCE)].map(u64::to_le_bytes));
-    let (tag, sender): (_, [&[u8]; 2]) = match &sender {
-        Some([id, sequence]) => (SAMPLE_WITH_SENDER, [id, sequence]),
-        None => (SAMPLE, [&[], &[]]),
+    let sender = sample.sender.map(|Sender { id, sequence, age_ms }| {
+        [id, sequence.unwrap_or(UNKNOWN), age_ms.unwrap_or(UNKNOWN)].map(u64::to_le_bytes)
+    });
+    let (tag, sender): (_, &[u8]) = match &sender {
+        Some(numbers) => (SAMPLE_WITH_SENDER, numbers.as_flattened()),
+        None => (SAMPLE, &[]),
     };
-    let parts: [&[u8]; 8] = [
+    let parts: [&[u8]; 7] = [
         &[tag],
-        sender[0],
-        sender[1],
+        sender,
         &sample.channel.to_le_bytes(),
         &sample.received_s.to_le_bytes(),
         &sample.wall_s.to_le_bytes(),
@@ -149,10 +148,10 @@ fn raw_report(mut bytes: &[u8]) -> Option<Report> {
     match take(&mut bytes)? {
         [SAMPLE] => sample(None, bytes).map(Report::Sample),
         [SAMPLE_WITH_SENDER] => {
-            let id = u64::from_le_bytes(take(&mut bytes)?);
-            let sequence =
-                Some(u64::from_le_bytes(take(&mut bytes)?)).filter(|&number| number != NO_SEQUENCE);
-            sample(Some(Sender { id, sequence }), bytes).map(Report::Sample)
+            let mut number = || take(&mut bytes).map(u64::from_le_bytes);
+            let known = |number: u64| (number != UNKNOWN).then_some(number);
+            let sender = Sender { id: number()?, sequence: known(number()?), age_ms: known(number()?) };
+            sample(Some(sender), bytes).map(Report::Sample)
         }
         [RESPONSE] => {
             Some(Report::Response { id: u32::from_le_bytes(take(&mut bytes)?), cdr: bytes.to_vec() })
@@ -199,8 +198,8 @@ mod tests {
         let sent = [
             Report::Heartbeat { now_s: 0.25 },
             sample_of(40, None),
-            sample_of(0, Some(Sender { id: 3, sequence: None })),
-            sample_of(5, Some(Sender { id: u64::MAX, sequence: Some(8) })),
+            sample_of(0, Some(Sender { id: 3, sequence: None, age_ms: Some(40) })),
+            sample_of(5, Some(Sender { id: u64::MAX, sequence: Some(8), age_ms: None })),
             Report::Response { id: 2, cdr: vec![0, 1, 0, 0] },
         ];
         let mut bytes = Vec::new();

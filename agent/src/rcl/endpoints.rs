@@ -30,6 +30,8 @@ pub struct Taken<'a> {
     pub publisher: Gid,
     /// The publisher's count of its messages, where the middleware gives it.
     pub sequence: Option<u64>,
+    /// How long the publisher had existed, where the middleware tells.
+    pub age_s: Option<f64>,
     /// When the middleware received it, in Unix seconds, where it says.
     pub wall_s: Option<f64>,
     /// When it was sent, on the sender's clock.
@@ -84,19 +86,25 @@ impl Subscription {
                 return Ok(None);
             }
             check(code)?;
+            let (writer, sent_s) = (self.node.sender(&info.publisher_gid), seconds(info.source_timestamp));
             Ok(Some(Taken {
                 cdr: slice(self.buffer.buffer, self.buffer.buffer_length),
-                publisher: self.node.sender(&info.publisher_gid),
+                publisher: writer.gid,
+                // Below zero, the sender's clock has been set back.
+                age_s: sent_s
+                    .zip(writer.created_s)
+                    .map(|(sent_s, created_s)| sent_s - created_s)
+                    .filter(|&age_s| age_s >= 0.0),
                 sequence: Some(info.publication_sequence_number)
                     .filter(|&number| number != RMW_MESSAGE_INFO_SEQUENCE_NUMBER_UNSUPPORTED),
                 wall_s: seconds(info.received_timestamp).filter(|_| self.has_receive_times),
-                sent_s: seconds(info.source_timestamp),
+                sent_s,
             }))
         }
     }
 }
 
-fn seconds(timestamp_ns: i64) -> Option<f64> {
+pub(super) fn seconds(timestamp_ns: i64) -> Option<f64> {
     (timestamp_ns > 0).then_some(timestamp_ns as f64 * 1e-9)
 }
 
@@ -128,7 +136,7 @@ impl Publisher {
             check(rcl_publisher_init(&mut *this.handle, node.node.get(), support, topic.as_ptr(), &options))?;
             let mut own: rmw_gid_t = std::mem::zeroed();
             check(rmw_get_gid_for_publisher(rcl_publisher_get_rmw_handle(&*this.handle), &mut own))?;
-            this.gid = node.sender(&own);
+            this.gid = node.sender(&own).gid;
             Ok(this)
         }
     }

@@ -19,7 +19,7 @@ use std::ffi::{c_char, CStr, CString};
 use std::ptr;
 use std::rc::Rc;
 
-use cyclone::Cyclone;
+use cyclone::{Cyclone, Writer};
 use ffi::*;
 
 pub use client::Client;
@@ -74,11 +74,11 @@ impl Node {
         Ok(id as u32)
     }
 
-    /// The GID in the graph of the publisher that marks its messages so.
-    fn sender(&self, mark: &rmw_gid_t) -> Gid {
+    /// The publisher that marks its messages so.
+    fn sender(&self, mark: &rmw_gid_t) -> Writer {
         let (cyclone, mark) =
             (self.cyclone.get_or_init(|| Cyclone::find(self.domain_id().ok()?)), Gid::new(&mark.data));
-        cyclone.as_ref().map_or(mark, |cyclone| cyclone.resolve(mark))
+        cyclone.as_ref().map_or(mark.into(), |cyclone| cyclone.resolve(mark))
     }
 }
 

@@ -16,7 +16,7 @@ struct Speaker {
     id: u64,
     first_s: f64,
     last_s: f64,
-    /// When it began to publish, by its count of messages.
+    /// When it began to publish, by its count of messages or by its age.
     born_s: Option<f64>,
     /// How often it has taken over from another.
     turns: u32,
@@ -46,7 +46,8 @@ impl Turns {
             let least_recent = self.speakers.iter().map(|speaker| speaker.last_s).fold(at_s, f64::min);
             self.speakers.retain(|speaker| speaker.last_s > least_recent);
         }
-        let born_s = sender.sequence.map(|count| at_s - count as f64 / self.rate_hz);
+        let counted_s = sender.sequence.map(|count| count as f64 / self.rate_hz);
+        let born_s = counted_s.or(sender.age_ms.map(|age_ms| age_ms as f64 / 1e3)).map(|age_s| at_s - age_s);
         self.speakers.push(Speaker { id: sender.id, first_s: at_s, last_s: at_s, born_s, turns: 1 });
     }
 

@@ -108,7 +108,7 @@ impl Outbox {
         };
         if topic.latched || !self.chance(LOSS) {
             let at_s = (now_s + self.uniform(LATENCY_S)).max(self.stalled_until_s);
-            let sender = Some(Sender { id: sender, sequence: None });
+            let sender = Some(Sender { id: sender, sequence: None, age_ms: None });
             let message =
                 RawMessage { sender, ..RawMessage::whole(topic, self.wall_s(at_s), message::encode(value)) };
             self.pending.push(Event { at_s, body: Body::Message(message) });

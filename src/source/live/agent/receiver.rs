@@ -74,7 +74,8 @@ impl Receiver {
                 if is_minor_log(&topic.name, &topic.type_name, &cdr) {
                     return;
                 }
-                let sender = sender.map(|protocol::Sender { id, sequence }| Sender { id, sequence });
+                let sender =
+                    sender.map(|protocol::Sender { id, sequence, age_ms }| Sender { id, sequence, age_ms });
                 *last_s = (received_s + self.offset.seconds).min(self.feed.now_s()).max(*last_s);
                 let message = RawMessage { topic: topic.clone(), wall_s, cdr, size: size as usize, sender };
                 self.feed.push(*last_s, Body::Message(message));
