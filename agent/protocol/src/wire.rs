@@ -58,13 +58,15 @@ fn encode_sample(sample: &Sample, out: &mut Vec<u8>) -> Result<(), Error> {
     let sender = sample.sender.map(|Sender { id, sequence, age_ms }| {
         [id, sequence.unwrap_or(UNKNOWN), age_ms.unwrap_or(UNKNOWN)].map(u64::to_le_bytes)
     });
-    let (tag, sender): (_, &[u8]) = match &sender {
-        Some(numbers) => (SAMPLE_WITH_SENDER, numbers.as_flattened()),
-        None => (SAMPLE, &[]),
+    let (tag, sender): (_, [&[u8]; 3]) = match &sender {
+        Some([id, sequence, age]) => (SAMPLE_WITH_SENDER, [id, sequence, age]),
+        None => (SAMPLE, [&[], &[], &[]]),
     };
-    let parts: [&[u8]; 7] = [
+    let parts: [&[u8]; 9] = [
         &[tag],
-        sender,
+        sender[0],
+        sender[1],
+        sender[2],
         &sample.channel.to_le_bytes(),
         &sample.received_s.to_le_bytes(),
         &sample.wall_s.to_le_bytes(),

@@ -18,12 +18,17 @@ pub fn read(table: &Table, choice: Choice, notes: &mut Vec<String>) -> Result<Tr
         axis(table, "x").is_ok_and(|x| x.is_some()) || columns::times_s(table).is_ok_and(|t| t.is_some())
     };
     if table.names.is_empty() || (table.names.len() == 8 && !is_named(table)) {
-        let usual = with_usual_names(table, choice.is_plan).and_then(|table| read(&table, choice, notes));
+        let usual =
+            with_usual_names(table, choice.is_plan).and_then(|table| read_named(&table, choice, notes));
         // A column's number may be meant for another table than this TUM file.
         if usual.is_ok() || columns::named(table).iter().all(|column| column.alias.is_none()) {
             return usual;
         }
     }
+    read_named(table, choice, notes)
+}
+
+fn read_named(table: &Table, choice: Choice, notes: &mut Vec<String>) -> Result<Trajectory> {
     let lacks = |what: &str, name| format!("it has no column {what}; {}", columns::advice(table, name));
     let counted = choice.is_plan.then(|| (0..table.rows.len()).map(|row| row as f64).collect());
     let times_s = counted.or(columns::times_s(table)?).with_context(|| lacks("`t` or `time`", "t"))?;
