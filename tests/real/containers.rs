@@ -3,7 +3,7 @@
 use nix::sys::signal::Signal;
 
 use crate::real::bed::{
-    Container, DaemonProxy, Profile, SCRUTINEER, Scene, Verdict, agents_beside, docker, wait_until,
+    Container, DaemonProxy, Process, Profile, SCRUTINEER, Scene, Verdict, agents_beside, docker, wait_until,
 };
 
 #[test]
@@ -45,13 +45,20 @@ fn each_state_of_a_container_has_its_code_and_blocks_ros() {
 }
 
 #[test]
-fn a_daemon_that_is_absent_forbidden_or_hung_is_named() {
+fn a_daemon_that_is_absent_mute_hung_or_forbidden_is_named() {
     let scene = Scene::new();
     Profile::ap4(&scene).save(&scene);
     let check = |command: &mut std::process::Command| {
         Verdict::of(command.env("DOCKER_HOST", DaemonProxy::address(&scene))).is("4 docker:1 ros:blocked")
     };
     check(&mut scene.check_command("--only docker,ros")).says("no Docker socket");
+
+    let mut socat = scene.command("socat");
+    let hangs_up = Process::spawn(socat.args(["UNIX-LISTEN:docker.sock,fork", "SYSTEM:sed -n /^.$/q"]));
+    wait_until("it listens", || scene.path("docker.sock").exists());
+    check(&mut scene.check_command("--only docker,ros"))
+        .says("cannot talk to the Docker daemon: connection closed");
+    drop(hangs_up);
 
     let proxy = DaemonProxy::start(&scene);
     proxy.signal(Signal::SIGSTOP);

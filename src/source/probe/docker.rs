@@ -46,12 +46,12 @@ pub async fn version(docker: &Docker) -> Result<String, Error> {
     Ok(in_time(docker.version()).await?.version.unwrap_or_default())
 }
 
-fn io_cause(error: &Error) -> Option<&io::Error> {
-    std::iter::successors(error.source(), |&cause| cause.source()).find_map(|cause| cause.downcast_ref())
+fn causes(error: &Error) -> impl Iterator<Item = &(dyn std::error::Error + 'static)> {
+    std::iter::successors(error.source(), |&cause| cause.source())
 }
 
 pub fn describe(error: &Error) -> String {
-    match (error, io_cause(error)) {
+    match (error, causes(error).last()) {
         (Error::RequestTimeoutError, _) => {
             format!("the Docker daemon gave no answer within {ANSWER_TIMEOUT:?}")
         }
@@ -63,7 +63,7 @@ pub fn describe(error: &Error) -> String {
 }
 
 pub fn failed_daemon(error: &Error) -> Daemon {
-    match io_cause(error).map(io::Error::kind) {
+    match causes(error).find_map(|cause| cause.downcast_ref()).map(io::Error::kind) {
         Some(io::ErrorKind::PermissionDenied) => Daemon::Denied { reason: describe(error) },
         _ => Daemon::Unreachable { reason: describe(error) },
     }
