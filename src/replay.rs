@@ -69,6 +69,11 @@ impl Replay {
         } else if recording.has_topics() && profile.topics().iter().all(|topic| topic.rate_hz.is_none()) {
             notes.push("no topic is periodic, so none was watched for silence".into());
         }
+        if request.profile.is_some() && !recording.has_topics() && !profile.topics().is_empty() {
+            notes.push(
+                "a CAN log holds no topics, so the profile's are missed; use `replay BAG --can LOG`".into(),
+            );
+        }
         let calibration = Calibration::chosen(request.calibration.as_deref(), &profile)?;
         let map = profile.localization.map.as_deref().map(SavedMap::load).transpose()?;
         let settings = Settings {
@@ -102,6 +107,17 @@ impl Replay {
             report
                 .notes
                 .push("nothing in it could be judged, so it shows nothing of the vehicle's health".into());
+        }
+        if !self.recording.is_timed() {
+            for watched in report
+                .signals
+                .iter_mut()
+                .filter_map(|signal| signal.watched.as_mut())
+                .filter(|watched| watched.timing)
+            {
+                (watched.timing, watched.why) =
+                    (false, "the log has no times, so it is only known to be there".into());
+            }
         }
         report
     }

@@ -165,3 +165,12 @@ fn a_profile_learnt_from_a_part_of_a_real_drive_passes_the_rest_and_names_an_abs
     assert_eq!(roots(&report).len(), 1);
     assert_says(&report["faults"].to_string(), &absent);
 }
+
+#[test]
+fn a_log_without_times_is_not_said_to_be_judged_by_timing() {
+    let scratch = Scratch::new();
+    scratch.write("screen.log", "  can0  5DC   [8]  00 00 00 00 00 00 64 00\n".repeat(50));
+    let report = scratch.report("replay screen.log --profile ap4");
+    assert_eq!(report["signals"][0]["watched"]["timing"], false);
+    assert_says(&report["notes"].to_string(), &["no times", "holds no topics"]);
+}
