@@ -100,6 +100,8 @@ pub struct Findings {
     pub awaited: Vec<Awaited>,
     /// Stages whose evidence is still open to doubt. A check looks a little longer; a watchdog carries on.
     pub undecided: Vec<(Stage, Subject)>,
+    /// How long a check may look at those, where a monitor needs more than the usual time.
+    pub doubt_s: f64,
 }
 
 impl Findings {
@@ -129,5 +131,6 @@ impl Findings {
         self.judged.clear();
         self.awaited.clear();
         self.undecided.clear();
+        self.doubt_s = 0.0;
     }
 }

@@ -185,7 +185,8 @@ impl Schedule {
                 fault_manager.is_undecided(stage) || findings.undecided.iter().any(|(of, _)| *of == stage);
             if slot.is_waiting(now_s) {
                 slot.evidence_s = now_s;
-            } else if !is_doubtful || now_s - slot.evidence_s.max(since_s) > UNDECIDED_S {
+            } else if !is_doubtful || now_s - slot.evidence_s.max(since_s) > UNDECIDED_S.max(findings.doubt_s)
+            {
                 slot.phase = Phase::Done { seconds: now_s - since_s };
             }
         }

@@ -225,11 +225,10 @@ fn a_driver_that_dies_is_quoted_and_one_that_keeps_dying_is_one_standing_error()
 fn a_check_between_two_crashes_of_a_driver_is_not_ready() {
     let scene = scene();
     let _rover = scene.rover(&["--without", "lidar_driver"]);
-    let driver = scene.rover(&["--only", "lidar_driver"]);
-    drop(ready_watch(&scene, ""));
-    drop(driver);
     scene.set_faults("lidar_crashes");
     let _respawning = scene.rover(&["--only", "lidar_driver", "--respawn"]);
+    // Until its first crash, nothing is wrong with it.
+    std::thread::sleep(std::time::Duration::from_secs(5));
     for _ in 0..3 {
         let verdict = scene.check(OPTIONS);
         assert_ne!(verdict.0["exit_code"], 0, "{verdict}");

@@ -103,6 +103,7 @@ impl Monitor for Senders {
             let is_late = |born_s: f64| born_s > oldest_s + OLDER_BY_S;
             if topic.turns.born_s().is_some_and(|born_s| is_late(born_s) && now_s - born_s < YOUNG_S) {
                 findings.undecided(Stage::Ros, &topic.owner);
+                findings.doubt_s = findings.doubt_s.max(YOUNG_S);
             }
             if let Some((count, span_s)) = topic.turns.restarts(now_s, is_late) {
                 let message = format!("it keeps restarting: {count} times in {span_s:.0} s");
