@@ -102,7 +102,10 @@ impl Monitor for Senders {
         for topic in &self.watched {
             let is_late = |born_s: f64| born_s > oldest_s + OLDER_BY_S;
             if topic.turns.born_s().is_some_and(|born_s| is_late(born_s) && now_s - born_s < YOUNG_S) {
+                // The ROS stage may be over before the first message tells the publisher's age.
+                let (home, _) = context.fault_manager.topology().home_of(Kind::Silent, &topic.subject);
                 findings.undecided(Stage::Ros, &topic.owner);
+                findings.undecided(home, &topic.owner);
                 findings.doubt_s = findings.doubt_s.max(YOUNG_S);
             }
             if let Some((count, span_s)) = topic.turns.restarts(now_s, is_late) {
