@@ -11,7 +11,7 @@ use crate::formats::text::{self, printable};
 use crate::learn::{self, Purpose, Survey};
 use crate::model::observation::Agent;
 use crate::model::report::Report;
-use crate::model::{Event, Stage, Vehicle};
+use crate::model::{Body, Event, Observation, Stage, Vehicle};
 use crate::profile::{self, Bus, Container, Profile, Ros};
 use crate::replay::Request;
 use crate::source::live::{self, Live};
@@ -57,6 +57,9 @@ pub struct Args {
 
 const USUAL_SURVEY_S: f64 = 8.0;
 const LONGEST_SURVEY_S: f64 = 120.0;
+/// By then the agent has started, or has been given up.
+const AGENT_START_S: f64 = 45.0;
+const STEP_S: f64 = 0.05;
 
 /// A profile and its text.
 pub struct Learnt {
@@ -262,9 +265,25 @@ fn listen(args: &Args, scaffold: &Profile) -> Result<Vec<Event>> {
         ..Default::default()
     };
     let (mut vehicle, mut events) = (Live::start(scaffold, options)?, Vec::new());
+    let began_s = if scaffold.ros.is_some() { wait_for_agent(&mut vehicle, &mut events) } else { 0.0 };
     tracing::info!("listening for {} s", args.seconds);
-    while vehicle.now_s() < args.seconds {
-        vehicle.advance(vehicle.now_s() + 0.05, &mut events);
+    while vehicle.now_s() < began_s + args.seconds {
+        vehicle.advance(vehicle.now_s() + STEP_S, &mut events);
     }
+    events.retain(|event| event.at_s >= began_s || !matches!(event.body, Body::Frame(_)));
+    events.iter_mut().for_each(|event| event.at_s = (event.at_s - began_s).max(0.0));
     Ok(events)
+}
+
+/// When it was first heard of. From a cold SD card, its start can take longer than the whole survey.
+fn wait_for_agent(vehicle: &mut Live, events: &mut Vec<Event>) -> f64 {
+    let is_of_agent = |event: &&Event| matches!(&event.body, Body::Observation(observation) if matches!(**observation, Observation::Agent(_)));
+    while vehicle.now_s() < AGENT_START_S {
+        let seen = events.len();
+        vehicle.advance(vehicle.now_s() + STEP_S, events);
+        if let Some(first) = events[seen..].iter().find(is_of_agent) {
+            return first.at_s;
+        }
+    }
+    AGENT_START_S
 }

@@ -1,6 +1,6 @@
 //! The stages `ros` and `sensors`, against the stand-in kart on the host.
 
-use crate::real::bed::{Profile, SCRUTINEER, Scene, Verdict, agents_beside, succeed, wait_until};
+use crate::real::bed::{Profile, SCRUTINEER, Scene, Verdict, agents_beside, wait_until};
 
 const SENSORS: &str = "--ros-local --only ros,sensors";
 
@@ -65,7 +65,9 @@ fn a_profile_learnt_from_the_running_kart_notices_a_lost_node() {
     let scene = Scene::new();
     let _kart = scene.kart(&["--without", "sllidar_node"]);
     let lidar = scene.kart(&["--only", "sllidar_node"]);
-    succeed(scene.command(SCRUTINEER).args("learn --ros-local --seconds 5 -o profile.toml".split(' ')));
+    // The agent starts only after the time that the survey takes.
+    scene.write_script("slow/scrutineer-ros", "sleep 6; PATH=${PATH#*:} exec scrutineer-ros");
+    scene.shell(&format!("PATH=$PWD/slow:$PATH {SCRUTINEER} learn --ros-local --seconds 5 -o profile.toml"));
     // Its deadlines are those of a real vehicle, which a loaded machine sometimes misses.
     wait_until("the healthy kart passes", || scene.check(SENSORS).summary() == "0");
     drop(lidar);
