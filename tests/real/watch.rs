@@ -43,10 +43,13 @@ fn a_stopped_container_and_a_lost_daemon_raise_and_clear() {
     let watch = Watch::start(&scene, command.env("DOCKER_HOST", DaemonProxy::address(&scene)));
     watch.expect(&[]);
 
-    docker(&["stop", &container.name]);
-    watch.expect(&[&format!("container_exited container:{}", container.name)]);
-    docker(&["start", &container.name]);
-    watch.expect(&[]);
+    for _ in 0..2 {
+        docker(&["stop", &container.name]);
+        watch.expect(&[&format!("container_exited container:{}", container.name)]);
+        docker(&["start", &container.name]);
+        let verdict = watch.expect(&[]);
+        assert!(verdict.list("faults").all(|fault| fault["kind"] != "restarting"), "{verdict}");
+    }
 
     drop(proxy);
     watch.expect(&["daemon_unreachable docker:daemon"]);

@@ -38,6 +38,8 @@ pub struct Senders {
     /// By channel: its place in `watched`.
     places: Vec<Option<usize>>,
     twins: Twins,
+    /// The one in which ROS runs, and its uptime at the last look.
+    container: Option<(String, f64)>,
 }
 
 /// The profile names its node, or reads it as one sensor.
@@ -58,7 +60,9 @@ fn has_role(profile: &Profile, topic: &str) -> bool {
 
 impl Senders {
     pub fn new(profile: &Profile, decoder: &mut Decoder) -> Self {
-        let mut senders = Self { watched: Vec::new(), places: Vec::new(), twins: Twins::new(profile) };
+        let container = profile.ros.as_ref().and_then(|ros| Some((ros.container.clone()?, 0.0)));
+        let mut senders =
+            Self { watched: Vec::new(), places: Vec::new(), twins: Twins::new(profile), container };
         for topic in profile.topics().iter().filter(|topic| has_one_sender(profile, topic)) {
             let Some(rate_hz) = topic.rate_hz else { continue };
             let channel = decoder.topic_channel(&topic.name);
@@ -72,6 +76,14 @@ impl Senders {
             });
         }
         senders
+    }
+
+    /// When the container starts again, that is no restart of each node. Docker's monitor judges it.
+    fn note_uptime(&mut self, name: &str, uptime_s: f64) {
+        let Some((_, last_s)) = self.container.as_mut().filter(|(own, _)| own == name) else { return };
+        if uptime_s < std::mem::replace(last_s, uptime_s) {
+            self.watched.iter_mut().for_each(|topic| topic.turns.forget());
+        }
     }
 }
 
@@ -89,6 +101,9 @@ impl Monitor for Senders {
             }
             _ => match input.observation() {
                 Some(Observation::Graph(graph)) => self.twins.read(at_s, graph),
+                Some(Observation::Container { name, container }) => {
+                    self.note_uptime(name, container.uptime_s)
+                }
                 Some(Observation::Agent(Agent::Connected { .. })) => self.twins.restart(at_s),
                 _ => {}
             },

@@ -51,6 +51,10 @@ impl Turns {
         self.speakers.push(Speaker { id: sender.id, first_s: at_s, last_s: at_s, born_s, turns: 1 });
     }
 
+    pub fn forget(&mut self) {
+        (self.speakers, self.current) = (Vec::new(), None);
+    }
+
     /// When the newest publisher began, if the middleware tells.
     pub fn born_s(&self) -> Option<f64> {
         self.speakers.last()?.born_s
